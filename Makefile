@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := common device channel basestation deploy lab cli
+
+.PHONY: run test lint bench tables setup
+
+run: setup
+	$(BIN)/scr run $(ARGS)
+
+test: setup
+	$(BIN)/pytest -n 2 $(ARGS)
+
+# mypy cannot follow setuptools' package-dir, so it reads the packages through links.
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .mypy_links/scr
+	for name in $(PACKAGES); do ln -sfn ../../$$name .mypy_links/scr/$$name; done
+	$(BIN)/mypy -p scr
+	$(BIN)/lint-imports
+
+bench: setup
+	$(BIN)/scr bench $(ARGS)
+
+# Rebuilds the signature tables that ship in the package.
+tables: setup
+	for k in 1 2 3 4 8 16; do $(BIN)/scr signatures -M 1031 -K $$k --rebuild basestation/tables || exit; done
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@

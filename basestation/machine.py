@@ -1,0 +1,141 @@
+"""The base station's state machine: samples in, feedback and deliveries out."""
+
+from scr.basestation.codebook import BoseChowla, Codebook
+from scr.basestation.reassembly import Reassembler, Sink
+from scr.basestation.receiver import Receiver
+from scr.basestation.resolver import Resolver, Steps, Tools, Via
+from scr.basestation.tally import Tally
+from scr.common import events
+from scr.common.errors import PeerError
+from scr.common.machine import Ending, Peer
+from scr.common.messages import (
+    BASE,
+    Announce,
+    Beacon,
+    Feedback,
+    Finish,
+    Message,
+    Samples,
+    Turn,
+    Verdict,
+    Welcome,
+)
+from scr.common.modem import modem_for
+from scr.common.packet import Packet
+from scr.common.profile import Profile
+from scr.common.scenario import Scenario
+from scr.common.wire import unpack_samples
+
+
+class BaseStation(Peer):
+    def __init__(
+        self,
+        scenario: Scenario,
+        profile: Profile,
+        codebook: Codebook,
+        sink: Sink,
+        tally: Tally,
+        session: int,
+    ) -> None:
+        super().__init__(session, BASE)
+        self.tally = tally
+        self._settings = scenario.shared_settings()
+        self._profile = profile
+        self._reassembler = Reassembler(sink)
+        receiver = Receiver(profile, scenario.network.devices)
+        self._tools = Tools(receiver, codebook, modem_for(profile), self._accept, self.events)
+        self._open: tuple[Resolver, Steps[None]] | None = None
+        self._verdicts: list[Verdict] = []
+        self._feedback: Feedback | None = None
+
+    def stop(self, ending: Ending) -> None:
+        self._close_frame("the run stopped")
+        super().stop(ending)
+
+    def _awaited(self) -> str:
+        return "the channel"
+
+    def _greeting(self) -> Announce:
+        codebook = self._tools.codebook
+        table = codebook.table[:, 0] if isinstance(codebook, BoseChowla) else ()
+        return Announce(self._settings, self._profile, list(map(str, table)), self.tally.frames)
+
+    def _join(self, welcome: Welcome) -> None:
+        """The air interface is the base station's own."""
+
+    def _finish(self, finish: Finish) -> None:
+        self._close_frame("the run stopped")
+        self._skip_to(finish.frames)
+        super()._finish(finish)
+
+    def _hear(self, message: Message) -> None:
+        if not isinstance(message, Samples):
+            raise PeerError("unexpected", f"the base station cannot use {type(message).__name__}")
+        samples = unpack_samples(message.samples, self._profile.samples)
+        position = (message.frame, message.slot)
+        if self._feedback and position == (self._feedback.frame, self._feedback.slot):
+            self._send(self._feedback)
+            raise PeerError("repeated", f"frame {message.frame}, slot {message.slot} came again")
+        if message.slot == 0 and message.frame >= self.tally.frames:
+            self._close_frame("the channel began another frame")
+            self._skip_to(message.frame)
+            self.tally.frames += 1
+            resolver = Resolver(self._tools, message.frame)
+            self._open = resolver, resolver.steps()
+            next(self._open[1])
+        elif not self._open or position != (self._open[0].frame, self._open[0].slot + 1):
+            self._send(self._greeting())
+            raise PeerError("stale", f"frame {message.frame}, slot {message.slot} is not the next")
+
+        resolver, steps = self._open
+        seen = len(self.events)
+        turn: Turn
+        try:
+            turn = steps.send(samples)
+        except StopIteration:
+            turn = Beacon(resolver.trouble)
+        self.tally.count_slot(self.events[seen:])
+        if isinstance(turn, Beacon):
+            self._close_frame(None)
+        self._feedback = Feedback(*position, self._verdicts, turn)
+        self._verdicts = []
+        self._send(self._feedback)
+
+    def _accept(self, device: int, packet: Packet, via: Via) -> None:
+        assert self._open is not None
+        resolver = self._open[0]
+        where = (resolver.frame, resolver.slot, device)
+        try:
+            outcome, size = self._reassembler.add(device, packet, resolver.frame, resolver.slot)
+        except OSError as error:
+            resolver.trouble = (
+                f"it cannot write delivered.jsonl ({error.strerror}); free some space"
+            )
+            self.events.append(events.PacketReceived(*where, packet.sequence, via, "unwritten"))
+            self.events.append(
+                events.WriteFailed(f"no ACK for device {device}: {resolver.trouble}")
+            )
+            return
+        self.events.append(events.PacketReceived(*where, packet.sequence, via, outcome))
+        if outcome == "delivered":
+            self.events.append(events.MessageDelivered(*where, size))
+        if outcome in ("delivered", "fragment"):
+            self.tally.count_packet(device, packet, size)
+        restart = self._reassembler.free_sequence(device) if outcome == "restart" else None
+        self._verdicts.append(Verdict(device, restart))
+
+    def _close_frame(self, trouble: str | None) -> None:
+        if self._open is not None:
+            resolver, self._open = self._open[0], None
+            complete = not (trouble or resolver.trouble)
+            closed = events.FrameClosed(
+                resolver.frame, resolver.active, resolver.slot + 1, complete
+            )
+            self.events.append(closed)
+            self.tally.count_frame(closed)
+
+    def _skip_to(self, frame: int) -> None:
+        if (idle := frame - self.tally.frames) > 0:
+            self.events.append(events.FramesIdle(self.tally.frames, idle))
+            self.tally.frames += idle
+            self.tally.skipped_frames += idle

@@ -1,0 +1,54 @@
+"""From a slot's samples to the sum of what was sent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scr.common.arrays import Integers, Reals
+from scr.common.profile import Profile
+
+
+@dataclass(frozen=True, eq=False)
+class SlotSum:
+    """The integer sum of the signatures, and the sum mod q of the selectors and packets."""
+
+    signature: Integers
+    body: Integers
+
+    @property
+    def count(self) -> int:
+        return int(self.signature[0])
+
+
+class Receiver:
+    def __init__(self, profile: Profile, devices: int) -> None:
+        self._profile = profile
+        self._devices = devices
+        self._decoder = None
+        if not profile.ideal:
+            from scr.basestation.decoder import Decoder  # numba is slow to import
+
+            self._decoder = Decoder(profile.code)
+            self.decode(np.zeros(profile.samples))  # load the kernels before the first slot
+
+    def decode(self, samples: Reals) -> SlotSum | None:
+        """The sum, or None if the samples are too noisy to tell."""
+        profile = self._profile
+        length = profile.information_symbols + profile.checks
+        if self._decoder is None:
+            summed: Integers | None = np.rint(samples / profile.spacing).astype(np.int64)
+        else:
+            summed = self._decoder.decode(samples[:length], profile.spacing)
+        if summed is None:
+            return None
+        split = profile.signature_format.length
+        signature = summed[:split]
+        if profile.signature_copies > 1:
+            # The code fixes each sum mod q. At low SNR one sample may miss the multiple of q.
+            copies = np.concatenate((samples[:split], samples[length:])).reshape(-1, split)
+            wraps = np.rint((copies.mean(0) / profile.spacing - signature) / profile.field)
+            signature = signature + profile.field * wraps.astype(np.int64)
+        count = int(signature[0])
+        if not 0 <= count <= self._devices or abs(signature).max() > count * (profile.field // 2):
+            return None
+        return SlotSum(signature, summed[split : profile.information_symbols] % profile.field)

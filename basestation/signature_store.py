@@ -1,0 +1,87 @@
+"""Bose–Chowla tables on disk: shipped with the package, or cached once built.
+
+Every table is checked against a^s = a + b as it is read, so a damaged file is merely rebuilt.
+"""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import msgspec
+
+from scr.basestation.extension_field import ExtensionField, PowerTable
+from scr.common.files import write_atomically
+from scr.common.progress import Progress
+
+SHIPPED = Path(__file__).parent / "tables"
+_FORMAT = 1
+
+
+class SignatureTable(msgspec.Struct, frozen=True):
+    format: int
+    prime: int
+    modulus: list[int]
+    logarithms: list[str]
+
+    def numbers(self) -> list[int]:
+        return [int(digits) for digits in self.logarithms]
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("SCR_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sign-compute-resolve"
+
+
+def load_table(prime: int, degree: int, progress: Progress) -> SignatureTable:
+    for folder in (SHIPPED, cache_folder()):
+        with suppress(OSError, ValueError, OverflowError):
+            return _parse((folder / _file_name(prime, degree)).read_bytes(), prime, degree)
+    table = build(prime, degree, progress)
+    with suppress(OSError):  # without a cache the run only starts more slowly
+        save(table, cache_folder())
+    return table
+
+
+def build(prime: int, degree: int, progress: Progress) -> SignatureTable:
+    progress("Building signatures", 0, 0)
+    from scr.basestation.logarithms import build_table  # galois is slow to import
+
+    modulus, logarithms = build_table(prime, degree, progress)
+    table = SignatureTable(_FORMAT, prime, modulus, list(map(str, logarithms)))
+    verify(table)
+    return table
+
+
+def save(table: SignatureTable, folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / _file_name(table.prime, len(table.modulus) - 1)
+    write_atomically(path, msgspec.json.encode(table) + b"\n")
+    return path
+
+
+def verify(table: SignatureTable) -> None:
+    """Raise ValueError unless a^s = a + b for every b."""
+    field = ExtensionField(table.prime, table.modulus)
+    numbers = table.numbers()
+    if len(set(numbers)) != table.prime or not 0 <= min(numbers) <= max(numbers) <= field.order:
+        raise ValueError("the table has missing, repeated or oversized signatures")
+    targets = field.shifted_generators()
+    powers = PowerTable(field, field.generator, field.order).many(numbers)
+    if (powers != targets)[targets.any(1)].any():
+        raise ValueError("a signature does not satisfy a^s = a + b")
+
+
+def _file_name(prime: int, degree: int) -> str:
+    return f"bose-chowla-{prime}-{degree}.json"
+
+
+@cache
+def _parse(data: bytes, prime: int, degree: int) -> SignatureTable:
+    table = msgspec.json.decode(data, type=SignatureTable)
+    expected = (_FORMAT, prime, degree + 1, [1])
+    if (table.format, table.prime, len(table.modulus), table.modulus[:1]) != expected:
+        raise ValueError("the file holds another table")
+    verify(table)
+    return table

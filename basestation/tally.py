@@ -1,0 +1,77 @@
+"""The base station's running totals. They take the same room however long it runs."""
+
+from collections.abc import Iterable
+from hashlib import sha256
+from pathlib import Path
+
+from msgspec import Struct, field, json
+
+from scr.common import events
+from scr.common.packet import Packet
+
+TALLY_FILE = "tally.json"
+
+
+class FrameCounts(Struct, array_like=True):
+    """Complete frames with one number of contenders."""
+
+    frames: int = 0
+    slots: int = 0
+    squares: int = 0
+
+
+class Tally(Struct):
+    format: int = 1
+    channel_uses_per_slot: int = 0
+    code_rate: float = 0.0
+    field_size: int = 0
+    frames: int = 0
+    skipped_frames: int = 0
+    abandoned_frames: int = 0
+    played_slots: int = 0
+    busy_slots: int = 0
+    slot_errors: int = 0
+    packets: int = 0
+    messages: int = 0
+    message_bytes: int = 0
+    seconds: float = 0.0
+    digest: str = ""
+    by_contenders: dict[int, FrameCounts] = field(default_factory=dict)
+
+    def count_slot(self, happened: Iterable[events.Event]) -> None:
+        self.played_slots += 1
+        for event in happened:
+            if isinstance(event, events.SlotFailed):
+                self.slot_errors += 1
+                self._chain(f"{event.frame} {event.slot} lost".encode())
+            # An empty frame reads the same whether it was played or skipped.
+            elif isinstance(event, events.SlotDecoded) and (event.slot or event.count):
+                outcome = f"{event.frame} {event.slot} {event.kind} {event.count} {event.devices}"
+                self._chain(outcome.encode())
+
+    def count_packet(self, device: int, packet: Packet, message_size: int) -> None:
+        self.packets += 1
+        self.messages += packet.last
+        self.message_bytes += message_size * packet.last
+        self._chain(f"{device} {packet.last} ".encode() + packet.payload)
+
+    def count_frame(self, closed: events.FrameClosed) -> None:
+        if closed.active or not closed.complete:
+            self.busy_slots += closed.slots
+        if not closed.complete:
+            self.abandoned_frames += 1
+            return
+        counts = self.by_contenders.setdefault(closed.active, FrameCounts())
+        counts.frames += 1
+        counts.slots += closed.slots
+        counts.squares += closed.slots**2
+
+    def _chain(self, outcome: bytes) -> None:
+        self.digest = sha256(self.digest.encode() + outcome).hexdigest()
+
+
+def read_tally(folder: Path) -> Tally:
+    try:
+        return json.decode((folder / TALLY_FILE).read_bytes(), type=Tally)
+    except FileNotFoundError:
+        return Tally()

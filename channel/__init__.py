@@ -1,0 +1,1 @@
+"""The air: emulated time, gains and noise."""

@@ -1,0 +1,73 @@
+"""Who is on the network. The base station holds the identity 0."""
+
+from dataclasses import dataclass
+
+from scr.common.messages import BASE, Announce, Hello, Letter, Message, Settings
+from scr.common.scenario import Scenario
+from scr.common.text import quoted, ranges
+
+BASE_STATION = 0
+
+
+@dataclass(eq=False)
+class Member:
+    link: str
+    session: int
+    identities: list[int]
+    live: bool = False
+
+    @classmethod
+    def greeting(cls, link: str, session: int, message: Hello | Announce) -> "Member":
+        if isinstance(message, Announce):
+            return cls(link, session, [BASE_STATION])
+        return cls(link, session, sorted(message.wakes), message.live)
+
+    @property
+    def name(self) -> str:
+        if self.identities == [BASE_STATION]:
+            return "base station"
+        return f"device {ranges(self.identities)}"
+
+    def letter(self, message: Message) -> Letter:
+        return Letter(f"rx/{self.link}", self.session, message)
+
+
+class Roster:
+    def __init__(self, scenario: Scenario) -> None:
+        self._settings = scenario.shared_settings()
+        self._devices = scenario.network.devices
+        self.by_link: dict[str, Member] = {}
+        self.by_identity: dict[int, Member] = {}
+        self.missing = set(range(1, self._devices + 1))
+        """Devices that are not here, and did not leave with everything sent."""
+
+    def find(self, link: str, session: int) -> Member | None:
+        member = self.by_link.get(link)
+        return member if member and member.session == session else None
+
+    def objection(self, member: Member, settings: Settings) -> str | None:
+        """Why the newcomer cannot be part of this network, whoever else is."""
+        for key, ours in self._settings.items():
+            if settings.get(key) != ours:
+                theirs = quoted(settings.get(key))
+                return f"its {key} is {theirs} but the network's is {ours!r}; use the same scenario"
+        if not member.identities or member.identities[-1] > self._devices:
+            return f"identities run from 1 to network.devices ({self._devices})"
+        if member.link != (str(member.identities[0] or BASE)):
+            return f"{member.name} may not speak on the topic of {quoted(member.link)}"
+        return None
+
+    def holders(self, member: Member) -> set[Member]:
+        return {self.by_identity[each] for each in member.identities if each in self.by_identity}
+
+    def add(self, member: Member) -> None:
+        self.by_link[member.link] = member
+        self.by_identity.update(dict.fromkeys(member.identities, member))
+        self.missing.difference_update(member.identities)
+
+    def remove(self, member: Member, done: bool) -> None:
+        del self.by_link[member.link]
+        for identity in member.identities:
+            del self.by_identity[identity]
+            if identity != BASE_STATION and not done:
+                self.missing.add(identity)

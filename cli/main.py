@@ -1,0 +1,54 @@
+"""The `scr` command. Commands import their work when called, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+
+import typer
+
+from scr.cli import run, signatures
+from scr.cli.terminal import complain
+from scr.common.errors import InputError, InputWarning, RunError
+
+app = typer.Typer(
+    help="Emulate a Sign-Compute-Resolve random-access network.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run.run)
+app.command()(signatures.signatures)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("sign-compute-resolve"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Matrices here are small, and BLAS threads would only fight the other processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    show = warnings.showwarning
+    warnings.showwarning = lambda message, category, *where, **more: (
+        complain("note", str(message))
+        if issubclass(category, InputWarning)
+        else show(message, category, *where, **more)
+    )
+    try:
+        app(prog_name="scr")
+    except (InputError, RunError) as error:
+        complain("error", str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,59 @@
+"""`scr run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scr.cli import options
+from scr.cli.terminal import complain, progress_display
+
+EXIT_STATUS = {"done": 0, "failed": 1, "refused": 2, "interrupted": 130}
+
+
+def run(
+    context: typer.Context,
+    scenario: options.ScenarioFile = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. Default: runs/DATE-TIME.")
+    ] = None,
+    engine: Annotated[
+        str, typer.Option(metavar="NAME", help="processes, over MQTT; or memory, in one process.")
+    ] = "processes",
+    processes: Annotated[
+        int | None, typer.Option(metavar="N", help="Device processes. Default: one a device.")
+    ] = None,
+    broker: Annotated[
+        str, typer.Option(metavar="NAME|URL", help="auto, embedded, mosquitto or mqtt(s)://HOST.")
+    ] = "auto",
+    as_json: options.Json = False,
+    settings: options.Settings = None,
+    packets: options.PacketsFile = None,
+    seed: options.Seed = None,
+    frames: options.Frames = None,
+    devices: options.Devices = None,
+    resolvable: options.Resolvable = None,
+    payload_bytes: options.PayloadBytes = None,
+    snr_db: options.SnrDb = None,
+    load: options.Load = None,
+    frame_seconds: options.FrameSeconds = None,
+) -> None:
+    """Run a whole network on this machine, and write a run folder."""
+    resolved = options.scenario_from(context)
+    from scr.cli.run_table import print_run
+    from scr.deploy.summary import summary_json
+    from scr.lab import runs
+
+    with progress_display() as progress:
+        result = runs.run(
+            resolved, out, engine=engine, processes=processes, broker=broker, progress=progress
+        )
+    if as_json:
+        sys.stdout.buffer.write(summary_json(result.summary))
+        complain("run folder", str(result.folder))
+    else:
+        print_run(result)
+    if result.summary.status == "failed":
+        complain("error", result.summary.detail)
+    raise typer.Exit(EXIT_STATUS[result.summary.status])

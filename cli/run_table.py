@@ -1,0 +1,59 @@
+"""The table that ends `scr run`."""
+
+import math
+from itertools import groupby
+
+from scr.common.text import printable
+from scr.lab.runs import Run
+
+_MOST_ROWS = 16
+
+
+def print_run(run: Run) -> None:
+    summary = run.summary
+    verdict = f"Delivered {summary.delivered:,} of {summary.offered:,} messages"
+    if summary.status != "done":
+        verdict = f"{summary.status.capitalize()}. {verdict}"
+    print(f"\n{verdict}: {summary.corrupted:,} corrupted, {summary.duplicates:,} doubled.\n")
+    _print_contention(run)
+    skipped = f" ({summary.skipped_frames:,} idle ones skipped)" if summary.skipped_frames else ""
+    for label, text in (
+        (
+            "Slots",
+            f"{summary.slots:,} in {summary.frames:,} frames{skipped}, {summary.slot_errors:,} lost",
+        ),
+        (
+            "Throughput",
+            f"{summary.throughput:.3f} packets a slot (paper's ideal {run.ideal_throughput():.3f})",
+        ),
+        (
+            "Net rate",
+            f"{summary.net_rate:.3f} bit a channel use (paper's ideal {run.ideal_net_rate():.3f})",
+        ),
+        (
+            "Code",
+            f"q = {summary.field_size}, N = {summary.channel_uses_per_slot:,}, {summary.code_rate:.3f} bit a channel use",
+        ),
+        ("Speed", f"{summary.slots_per_second:,.0f} slots a second"),
+        ("Run folder", printable(str(run.folder))),
+    ):
+        print(f"{label:<12}{text}")
+
+
+def _print_contention(run: Run) -> None:
+    """A row for each L, or for each band of them where there are too many."""
+    rows, exact = run.summary.contention, run.exact_slots()
+    if not rows:
+        return
+    width = 1
+    if len(rows) > _MOST_ROWS:
+        width = math.ceil((rows[-1].contenders - rows[0].contenders + 1) / _MOST_ROWS)
+    print(f"{'Contenders L':>12}  {'Frames':>8}  {'Mean slots':>10}  {'Exact S(L)':>10}")
+    for _, grouped in groupby(rows, lambda row: (row.contenders - rows[0].contenders) // width):
+        band = list(grouped)
+        label = "-".join(map(str, sorted({band[0].contenders, band[-1].contenders})))
+        frames = sum(row.frames for row in band)
+        measured = sum(row.frames * row.mean_slots for row in band) / frames
+        expected = sum(row.frames * exact[row.contenders] for row in band) / frames
+        print(f"{label:>12}  {frames:>8,}  {measured:>10.2f}  {expected:>10.2f}")
+    print()

@@ -1,0 +1,33 @@
+"""Where a broker is, and how to log in to it."""
+
+from urllib.parse import unquote, urlsplit
+
+from msgspec import Struct
+
+from scr.common.errors import InputError
+
+
+class BrokerAddress(Struct, frozen=True):
+    host: str
+    port: int
+    tls: bool = False
+    username: str | None = None
+    password: str | None = None
+
+    @classmethod
+    def parse(cls, url: str) -> "BrokerAddress":
+        # The URL may hold a password, so the error does not repeat it.
+        error = InputError("the broker's URL must be mqtt://HOST[:PORT] or mqtts://HOST[:PORT]")
+        try:
+            parts = urlsplit(url.strip())
+            port = parts.port
+        except ValueError:
+            raise error from None
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or parts.path.strip("/"):
+            raise error
+        tls = parts.scheme == "mqtts"
+        username, password = (text and unquote(text) for text in (parts.username, parts.password))
+        return cls(parts.hostname, port or (8883 if tls else 1883), tls, username, password)
+
+    def __repr__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

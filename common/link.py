@@ -1,0 +1,94 @@
+"""The MQTT client, tuned for many small round trips.
+
+aiomqtt spends a task, a future and two turns of the event loop on each message. A slot is four
+hops in a row, so this subclass hands messages over, and writes them, directly. That relies on
+hooks that are private to aiomqtt 2, which is why the dependency is capped below 3.
+"""
+
+import asyncio
+import socket
+import ssl
+from collections.abc import Callable, Coroutine
+from typing import Any, TypeVar
+
+import aiomqtt
+from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
+
+from scr.common.broker_address import BrokerAddress
+
+KEEPALIVE_SECONDS = 20
+
+Inbox = list[MQTTMessage]
+_Result = TypeVar("_Result")
+
+
+class Link(aiomqtt.Client):
+    def __init__(
+        self,
+        address: BrokerAddress,
+        identifier: str,
+        deliver: Callable[[Inbox], None],
+        will: aiomqtt.Will | None = None,
+    ) -> None:
+        super().__init__(
+            address.host,
+            address.port,
+            username=address.username,
+            password=address.password,
+            identifier=identifier,
+            will=will,
+            keepalive=KEEPALIVE_SECONDS,
+            timeout=KEEPALIVE_SECONDS,
+            tls_context=ssl.create_default_context() if address.tls else None,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        self._client.disable_logger()
+        self._deliver = deliver
+        self._inbox: Inbox = []
+        self._sending = False
+
+    def send(self, messages: list[tuple[str, bytes]]) -> None:
+        """Publish at QoS 0. What the socket does not take now, it takes when it can."""
+        paho = self._client
+        self._sending = True
+        try:
+            for topic, payload in messages:
+                paho.publish(topic, payload)
+            paho.loop_write()
+        finally:
+            self._sending = False
+        if paho.want_write() and (sock := paho.socket()) is not None:
+            super()._on_socket_register_write(paho, None, sock)
+
+    async def until_lost(self) -> None:
+        """Raises MqttError when the connection ends."""
+        async for _ in self.messages:
+            pass
+
+    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
+        # paho holds a lock here that writing needs, so the handler runs just after.
+        if not self._inbox:
+            self._loop.call_soon(self._hand_over)
+        self._inbox.append(message)
+
+    def _hand_over(self) -> None:
+        inbox, self._inbox = self._inbox, []
+        self._deliver(inbox)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        if not self._sending:
+            super()._on_socket_register_write(client, userdata, sock)
+
+    async def _misc_loop(self) -> None:
+        # A thousand sleeping processes that each wake every second would take a core's tenth.
+        while self._client.loop_misc() == MQTT_ERR_SUCCESS:  # noqa: ASYNC110
+            await asyncio.sleep(KEEPALIVE_SECONDS / 4)
+
+
+def run_loop(main: Coroutine[Any, Any, _Result]) -> _Result:
+    """asyncio.run, on uvloop where that is installed."""
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.run(main)
+    return uvloop.run(main)

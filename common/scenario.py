@@ -1,0 +1,103 @@
+"""A scenario: everything that determines a run. Each key is declared here, once.
+
+`devices` is the paper's M, `resolvable` its K, and 8·`payload_bytes` its D.
+"""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+FORMAT = 1
+MAX_DEVICES = 100_000
+MAX_FRAMES = 10**15
+MAX_MESSAGE_BYTES = 65_536
+
+
+class Network(Struct, frozen=True):
+    name: Annotated[
+        str,
+        Meta(pattern=r"^[A-Za-z0-9_-]{1,48}\Z", description="The network's MQTT topic level."),
+    ] = "default"
+    devices: Annotated[int, Meta(ge=1, le=MAX_DEVICES, description="M. Identities are 1..M.")] = 31
+    resolvable: Annotated[
+        int, Meta(ge=1, le=64, description="K, the most colliders that a slot can identify.")
+    ] = 3
+    payload_bytes: Annotated[
+        int, Meta(ge=1, le=4096, description="D/8. Longer messages are fragmented.")
+    ] = 32
+    signature: Annotated[
+        Literal["bose-chowla", "power-sum"], Meta(description="The signature code.")
+    ] = "bose-chowla"
+    resolution: Annotated[
+        Literal["split"], Meta(description="What happens to a sum of more than K packets.")
+    ] = "split"
+
+
+class Radio(Struct, frozen=True):
+    snr_db: Annotated[
+        float, Meta(ge=5, le=35, description="10·log10 P. The code is chosen for it.")
+    ] = 20.0
+    margin_db: Annotated[
+        float,
+        Meta(ge=-60, le=200, description="How much weaker the noise is than the code expects."),
+    ] = 0.0
+    phy: Annotated[
+        Literal["coded", "ideal"], Meta(description="`ideal` is the paper's error-free adder.")
+    ] = "coded"
+    fading: Annotated[
+        Literal["static", "rayleigh"], Meta(description="A gain for good, or one for each frame.")
+    ] = "static"
+    gain_threshold: Annotated[
+        float, Meta(ge=0, le=100, description="Below this gain a device sits the frame out.")
+    ] = 0.1
+    feedback_loss: Annotated[
+        float, Meta(ge=0, le=0, description="The chance that a device misses a downlink message.")
+    ] = 0.0
+
+
+class Traffic(Struct, frozen=True):
+    model: Annotated[
+        Literal["bernoulli", "fixed"], Meta(description="How messages are generated.")
+    ] = "bernoulli"
+    load: Annotated[
+        float, Meta(ge=0, le=MAX_DEVICES, description="pM, messages a frame. 0: none.")
+    ] = 3.0
+    frame_seconds: Annotated[
+        float,
+        Meta(
+            ge=1e-6, le=1e9, description="Maps a packets file's times to frames; paces live runs."
+        ),
+    ] = 1.0
+    packets: Annotated[
+        str, Meta(description="A packets file to send instead, relative to the scenario file.")
+    ] = ""
+
+
+class Scenario(Struct, frozen=True):
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1, description="The key of every random draw.")] = 1
+    frames: Annotated[
+        int,
+        Meta(ge=0, le=MAX_FRAMES, description="Frames in which traffic arrives. 0: until stopped."),
+    ] = 200
+    network: Network = Network()
+    radio: Radio = Radio()
+    traffic: Traffic = Traffic()
+
+    def settings(self) -> dict[str, int | float | str]:
+        """Every key, dotted, with its value."""
+        flat = {}
+        for name, value in msgspec.to_builtins(self).items():
+            if isinstance(value, dict):
+                flat.update({f"{name}.{key}": inner for key, inner in value.items()})
+            else:
+                flat[name] = value
+        return flat
+
+    def shared_settings(self) -> dict[str, int | float | str]:
+        """The keys on which all peers of a network must agree."""
+        return {
+            key: value
+            for key, value in self.settings().items()
+            if key.startswith("network.") or key in ("radio.snr_db", "radio.phy")
+        }

@@ -1,0 +1,73 @@
+"""Runs an MQTT broker: Mosquitto, or the embedded amqtt."""
+
+import asyncio
+import os
+import shutil
+import socket
+import tempfile
+from pathlib import Path
+from typing import Literal
+
+from scr.common.errors import InputError, RunError
+
+BrokerKind = Literal["mosquitto", "embedded"]
+LOOPBACK = "127.0.0.1"
+
+
+def choose_broker(choice: str) -> BrokerKind:
+    installed = shutil.which("mosquitto") is not None
+    if choice == "mosquitto" and not installed:
+        raise InputError("mosquitto is not on PATH; install it, or use --broker embedded")
+    if choice not in ("auto", "mosquitto", "embedded"):
+        raise InputError("--broker must be auto, embedded, mosquitto, mqtt://... or mqtts://...")
+    return "mosquitto" if installed and choice != "embedded" else "embedded"
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])
+
+
+def is_listening(host: str, port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((host, port)) == 0
+
+
+async def serve_broker(kind: BrokerKind, host: str, port: int) -> None:
+    """Serve anonymous clients until cancelled."""
+    if kind == "mosquitto":
+        await _serve_mosquitto(host, port)
+    else:
+        from scr.deploy.embedded_broker import serve_embedded
+
+        await serve_embedded(host, port)
+
+
+async def _serve_mosquitto(host: str, port: int) -> None:
+    settings = [
+        f"listener {port} {host}",
+        "allow_anonymous true",
+        "persistence false",
+        "set_tcp_nodelay true",
+        # Mosquitto drops messages when a queue is full, and a beacon can bring thousands at once.
+        "max_queued_messages 200000",
+        "sys_interval 0",
+        "log_type error",
+        "log_dest stderr",
+    ]
+    if os.geteuid() == 0:
+        settings.append("user root")  # the mosquitto user need not exist
+    with tempfile.TemporaryDirectory(prefix="scr-") as folder:
+        configuration = Path(folder, "mosquitto.conf")
+        configuration.write_text("\n".join(settings) + "\n")  # noqa: ASYNC240
+        process = await asyncio.create_subprocess_exec(
+            "mosquitto", "-c", configuration, stderr=asyncio.subprocess.PIPE
+        )
+        try:
+            _, complaint = await process.communicate()
+        finally:
+            if process.returncode is None:
+                process.kill()
+                await process.wait()
+    raise RunError(f"Mosquitto ended with status {process.returncode} {complaint.decode()[-300:]}")

@@ -1,0 +1,111 @@
+"""A process started by `scr run`: `python -m scr.deploy.child ROLE`.
+
+Its orders are the first line of standard input. The launcher keeps that pipe open, so its end
+means that the launcher is gone, however that came about. Each role imports only what it needs.
+"""
+
+import asyncio
+import os
+import signal
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+
+import msgspec
+
+from scr.common.errors import RunError
+from scr.common.link import run_loop
+from scr.common.log import EventLog
+from scr.common.machine import Ending
+from scr.common.shell import Shell, new_session
+from scr.deploy.orders import Orders, Report
+
+ORPHANED = Ending("interrupted", "the launcher was killed")
+
+
+def report(message: Report) -> None:
+    """One short write, so that the reports of many processes do not interleave."""
+    with suppress(BrokenPipeError):
+        os.write(sys.stdout.fileno(), msgspec.json.encode(message) + b"\n")
+
+
+async def serve(shell: Shell) -> Ending:
+    shell.stop_on_signals()
+    asyncio.get_running_loop().add_reader(sys.stdin.fileno(), shell.stop, ORPHANED)
+    return await shell.serve()
+
+
+async def _channel(orders: Orders) -> Ending:
+    from scr.channel.machine import Channel, Patience
+
+    # On one machine a silent peer is far more likely busy than dead.
+    patience = Patience(resend=5, drop=30 + orders.scenario.network.devices / 500, give_up=60)
+    channel = Channel(orders.scenario, new_session(), patience)
+    return await serve(
+        Shell(channel, EventLog(Path(orders.folder), "channel"), orders.broker, orders.network)
+    )
+
+
+async def _base_station(orders: Orders) -> Ending:
+    from scr.basestation.codebook import codebook_for
+    from scr.basestation.station import Station
+
+    scenario, folder = orders.scenario, Path(orders.folder)
+    codebook = codebook_for(scenario.network)
+    station = Station(scenario, orders.profile, codebook, orders.names, folder, new_session())
+    with closing(station):
+        shell = Shell(
+            station.machine, EventLog(folder, "basestation"), orders.broker, orders.network
+        )
+        shell.after_step = station.after_step
+        report(Report("started"))
+        ending = await serve(shell)
+    if ending == ORPHANED:
+        from scr.deploy.summary import summarise, write_summary
+
+        write_summary(folder, summarise(folder, scenario, ending))
+    return ending
+
+
+async def _broker(orders: Orders, kind: str) -> Ending:
+    from scr.deploy.brokers import choose_broker, serve_broker
+
+    loop = asyncio.get_running_loop()
+    broker = asyncio.create_task(
+        serve_broker(choose_broker(kind), orders.broker.host, orders.broker.port)
+    )
+
+    def stop() -> None:
+        loop.remove_reader(sys.stdin.fileno())
+        broker.cancel()
+
+    loop.add_reader(sys.stdin.fileno(), stop)
+    loop.add_signal_handler(signal.SIGTERM, stop)
+    with suppress(asyncio.CancelledError):
+        await broker
+    return Ending("interrupted", "the broker was stopped")
+
+
+def main(role: str) -> None:
+    line = sys.stdin.buffer.readline()
+    if not line.endswith(b"\n"):
+        return
+    orders = msgspec.json.decode(line, type=Orders)
+    try:
+        if role == "devices":
+            from scr.deploy.nursery import run_nursery
+
+            ending = run_nursery(orders)
+        elif role == "channel":
+            ending = run_loop(_channel(orders))
+        elif role == "basestation":
+            ending = run_loop(_base_station(orders))
+        else:
+            ending = run_loop(_broker(orders, role))
+    except (RunError, OSError) as error:
+        ending = Ending("failed", f"{role}: {error}")
+    report(Report(*ending))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

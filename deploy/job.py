@@ -1,0 +1,29 @@
+"""Everything that an engine needs for one run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from scr.basestation.codebook import Codebook
+from scr.basestation.tally import Tally
+from scr.common.packets_file import Packets
+from scr.common.profile import Profile
+from scr.common.progress import Progress
+from scr.common.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    packets: Packets | None
+    codebook: Codebook
+    profile: Profile
+    folder: Path
+    progress: Progress
+
+    def report(self, tally: Tally) -> None:
+        if self.packets:
+            total = sum(map(len, self.packets.arrivals.values()))
+            self.progress("Messages delivered", tally.messages, total)
+        else:
+            frames = self.scenario.frames
+            self.progress("Frames", min(tally.frames, frames or tally.frames), frames)

@@ -1,0 +1,76 @@
+"""One whole run, from a scenario to a run folder."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from scr.basestation.codebook import codebook_for
+from scr.basestation.planning import plan
+from scr.common.broker_address import BrokerAddress
+from scr.common.errors import InputError, RunError
+from scr.common.progress import Progress
+from scr.common.scenario import Scenario
+from scr.deploy import run_folder
+from scr.deploy.brokers import choose_broker
+from scr.deploy.job import Job
+from scr.deploy.limits import ensure_room
+from scr.deploy.memory import run_in_memory
+from scr.deploy.processes import check_reachable, run_processes
+from scr.deploy.summary import Summary, summarise, write_summary
+
+
+def launch(
+    scenario: Scenario,
+    out: Path | None,
+    engine: str,
+    processes: int | None,
+    broker: str,
+    progress: Progress,
+) -> tuple[Path, Summary]:
+    """Everything that can be refused is refused before the folder is made."""
+    devices = scenario.network.devices
+    if engine not in ("processes", "memory"):
+        raise InputError(f"--engine must be processes or memory, got {engine!r}")
+    if processes is not None and processes < 1:
+        raise InputError(f"--processes must be at least 1, got {processes}")
+    if out is not None:
+        run_folder.check_free(out)
+    chosen = BrokerAddress.parse(broker) if "://" in broker else choose_broker(broker)
+    run = run_in_memory
+    if engine == "processes":
+        processes = min(processes or devices, devices)
+        ensure_room(processes, own_broker=not isinstance(chosen, BrokerAddress))
+        if isinstance(chosen, BrokerAddress):
+            check_reachable(chosen)
+        run = partial(run_processes, broker=chosen, processes=processes)
+    codebook = codebook_for(scenario.network, progress)
+    profile = plan(scenario, codebook)
+
+    with _interruptions() as interrupted:
+        folder = run_folder.create(scenario, out)
+        job = Job(scenario, run_folder.packets_of(scenario), codebook, profile, folder, progress)
+        try:
+            summary = summarise(folder, scenario, run(job, interrupted))
+            write_summary(folder, summary)
+        except OSError as error:
+            raise RunError(f"the run in {folder} cannot go on: {error}") from None
+    return folder, summary
+
+
+@contextmanager
+def _interruptions() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and its kin into a flag, so that a run stops between steps, never within one."""
+    interrupted = threading.Event()
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                before[number] = signal.signal(number, lambda *_: interrupted.set())
+    try:
+        yield interrupted
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,59 @@
+"""The memory engine: the same three state machines, in one process, with no broker."""
+
+import threading
+import time
+from contextlib import ExitStack, closing
+
+from scr.basestation.station import Station
+from scr.channel.machine import Channel, Patience
+from scr.common.events import Event, Failed
+from scr.common.log import EventLog
+from scr.common.machine import Ending
+from scr.deploy.job import Job
+from scr.deploy.switchboard import Switchboard
+from scr.device.hosting import node_name, scripted_host
+
+_GLANCE_SECONDS = 0.1
+
+
+def run_in_memory(job: Job, interrupted: threading.Event) -> Ending:
+    scenario, devices = job.scenario, range(1, job.scenario.network.devices + 1)
+    names = job.packets.names if job.packets else {}
+    with ExitStack() as stack:
+        station = Station(scenario, job.profile, job.codebook, names, job.folder, session=1)
+        stack.callback(station.close)
+        channel_log, base_log, device_log = (
+            stack.enter_context(closing(EventLog(job.folder, node)))
+            for node in ("channel", "basestation", node_name(devices))
+        )
+
+        def observe_base(happened: list[Event]) -> None:
+            base_log.write(happened)
+            station.after_step()
+
+        board = Switchboard()
+        channel = Channel(scenario, session=2, patience=Patience(give_up=60))
+        board.connect(channel, channel_log.write)
+        board.connect(station.machine, observe_base)
+        board.connect(scripted_host(scenario, job.packets, devices, session=3), device_log.write)
+
+        start = glanced = time.monotonic()
+        while board.queue or not channel.ending:
+            if interrupted.is_set():
+                station.machine.stop(Ending("interrupted", "interrupted"))
+                board.drain(station.machine)
+                break
+            if board.queue:
+                board.deliver_next()
+            else:  # only a paced run ever waits
+                pause = board.next_deadline() + start - time.monotonic()
+                time.sleep(max(0, min(pause, _GLANCE_SECONDS)))
+                board.tick(time.monotonic() - start)
+            if time.monotonic() - glanced > _GLANCE_SECONDS:
+                glanced = time.monotonic()
+                job.report(station.machine.tally)
+        job.report(station.machine.tally)
+        assert station.machine.ending is not None
+        if station.machine.ending.status == "failed":
+            base_log.write([Failed(station.machine.ending.detail)])
+        return station.machine.ending

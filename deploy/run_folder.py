@@ -1,0 +1,72 @@
+"""Makes a run folder, never over an existing one."""
+
+import time
+from itertools import count
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from scr.common.errors import InputError
+from scr.common.packets_file import Packets, read_packets
+from scr.common.scenario import Scenario
+from scr.common.scenario_file import scenario_toml
+
+SCENARIO_FILE = "scenario.toml"
+PACKETS_FILE = "packets.jsonl"
+
+
+def packets_of(scenario: Scenario) -> Packets | None:
+    traffic = scenario.traffic
+    return read_packets(Path(traffic.packets), traffic.frame_seconds) if traffic.packets else None
+
+
+def check_free(folder: Path) -> None:
+    try:
+        taken = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+    except OSError as error:
+        raise InputError(f"cannot use {folder}: {error.strerror}; choose another --out") from None
+    if taken:
+        raise _taken(folder)
+
+
+def create(scenario: Scenario, folder: Path | None) -> Path:
+    """Store the scenario, with its packets, so that the folder alone repeats the run."""
+    try:
+        if folder is None:
+            folder = _dated_folder()
+        check_free(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        # Exclusive creation settles a race between two runs with one --out.
+        with (folder / SCENARIO_FILE).open("x", encoding="utf-8") as file:
+            if packets := packets_of(scenario):
+                with (folder / PACKETS_FILE).open("w", encoding="utf-8") as copy:
+                    copy.writelines(packets.json_lines())
+                scenario = replace(
+                    scenario, traffic=replace(scenario.traffic, packets=PACKETS_FILE)
+                )
+            file.write(scenario_toml(scenario))
+    except FileExistsError:
+        raise _taken(folder or Path("runs")) from None
+    except OSError as error:
+        where = folder or "runs"
+        raise InputError(
+            f"cannot write to {where}: {error.strerror}; choose another --out"
+        ) from None
+    return folder
+
+
+def _taken(folder: Path) -> InputError:
+    return InputError(f"{folder} exists and is not an empty folder; choose another --out")
+
+
+def _dated_folder() -> Path:
+    Path("runs").mkdir(exist_ok=True)
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    for attempt in count(1):
+        folder = Path("runs", stamp if attempt == 1 else f"{stamp}-{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        return folder
+    raise AssertionError

@@ -1,0 +1,144 @@
+"""One device's medium access: a packet a frame, sent whenever its turn is called, until ACKed."""
+
+from dataclasses import dataclass
+
+from scr.common import draws, events
+from scr.common.arrays import Integers
+from scr.common.messages import (
+    COIN_FLIPS,
+    Beacon,
+    Grant,
+    Group,
+    Silence,
+    Transmission,
+    Turn,
+    Verdict,
+)
+from scr.common.modem import Modem
+from scr.common.packet import SEQUENCE_NUMBERS, SEQUENCE_REQUEST, Packet
+from scr.common.scenario import Scenario
+from scr.common.wire import pack_samples
+from scr.device.queue import Queue
+
+
+@dataclass(slots=True)
+class _Contention:
+    """A packet and its precoded waveform, which stay the same in every slot of a frame."""
+
+    frame: int
+    packet: Packet
+    samples: bytes
+    power: float
+    coins: int
+    slot: int = -1
+
+
+class Mac:
+    __slots__ = ("_contention", "_fragment", "_log", "_logged", "_scenario", "device", "queue")
+
+    def __init__(
+        self, device: int, scenario: Scenario, queue: Queue, log: list[events.Event]
+    ) -> None:
+        self.device = device
+        self.queue = queue
+        self._scenario = scenario
+        self._log = log
+        self._contention: _Contention | None = None
+        self._fragment = 0
+        self._logged = -1
+
+    @property
+    def wake(self) -> int | None:
+        """The first frame in which the device has something to send."""
+        head = self.queue.peek(0)
+        return None if head is None else max(head.frame, 0)
+
+    def on_beacon(
+        self, frame: int, pilot: float, modem: Modem, signature: Integers
+    ) -> Transmission | Silence:
+        if self._contention is None or self._contention.frame != frame:
+            self._contention = None
+            head = self.queue.peek(0)
+            if head is None or head.frame > frame:
+                return Silence(self.device, self.wake)
+            number = self.queue.number
+            if self._logged != number:
+                self._logged = number
+                arrived = head.frame if head.frame >= 0 else frame
+                self._log.append(
+                    events.MessageArrived(arrived, self.device, number, len(head.payload))
+                )
+            # By reciprocity the pilot's gain is the uplink's gain.
+            if abs(pilot) < max(self._scenario.radio.gain_threshold, 1e-9):
+                self._log.append(events.Abstained(frame, 0, self.device, number, abs(pilot)))
+                return Silence(self.device, frame + 1, abstained=True)
+            packet = self._packet(head.payload)
+            waveform = modem.waveform(signature, packet, self.device, frame)
+            self._contention = _Contention(
+                frame,
+                packet,
+                pack_samples(waveform / pilot),
+                float(waveform @ waveform) / len(waveform),
+                draws.word(self._scenario.seed, "coins", self.device, frame) >> 64 - COIN_FLIPS,
+            )
+        return self.on_turn(frame, 0, Beacon())
+
+    def on_turn(self, frame: int, slot: int, turn: Turn) -> Transmission | Silence:
+        own = self._contention
+        if own is None or own.frame != frame:
+            return Silence(self.device, self.wake)
+        scheduled = isinstance(turn, Grant)
+        if (isinstance(turn, Grant) and turn.device != self.device) or (
+            isinstance(turn, Group) and own.coins not in turn.coins()
+        ):
+            return Silence(self.device, self.wake)
+        if slot > own.slot:
+            own.slot = slot
+            self._log.append(
+                events.PacketSent(
+                    frame,
+                    slot,
+                    self.device,
+                    self.queue.number,
+                    own.packet.sequence,
+                    "scheduled" if scheduled else "contention",
+                    own.power,
+                )
+            )
+        following = self.queue.peek(1 if own.packet.last else 0)
+        wake = None if following is None else max(following.frame, 0)
+        return Transmission(self.device, own.samples, own.coins, wake)
+
+    def on_verdict(self, frame: int, verdict: Verdict) -> None:
+        own = self._contention
+        if own is None or own.frame != frame:
+            return
+        self._contention = None
+        packet, number = own.packet, self.queue.number
+        if verdict.restart is not None:
+            # A message keeps the numbers that it has, or a second copy would look new.
+            if self.queue.sequence is None:
+                self.queue.advance(verdict.restart, pop=False)
+            self._fragment = 0
+            self._log.append(events.MessageRestarted(frame, own.slot, self.device, number))
+        elif packet != SEQUENCE_REQUEST:
+            if packet.last:
+                self.queue.advance((packet.sequence + 1) % SEQUENCE_NUMBERS, pop=True)
+            self._fragment = 0 if packet.last else self._fragment + 1
+            self._log.append(
+                events.PacketAcked(
+                    frame, own.slot, self.device, number, packet.sequence, packet.last
+                )
+            )
+
+    def _packet(self, message: bytes) -> Packet:
+        if self.queue.sequence is None:
+            return SEQUENCE_REQUEST
+        size = self._scenario.network.payload_bytes
+        start = self._fragment * size
+        return Packet(
+            (self.queue.sequence + self._fragment) % SEQUENCE_NUMBERS,
+            message[start : start + size],
+            first=start == 0,
+            last=start + size >= len(message),
+        )

@@ -1,0 +1,1 @@
+"""Reading runs, theory and benchmarks."""

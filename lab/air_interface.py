@@ -1,0 +1,76 @@
+"""Signatures and sums of waveforms, for experiments outside a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scr.basestation.codebook import codebook_for
+from scr.basestation.planning import plan
+from scr.basestation.receiver import Receiver, SlotSum
+from scr.common.arrays import Integers, Reals
+from scr.common.errors import InputError
+from scr.common.modem import Modem
+from scr.common.packet import Packet
+from scr.common.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """How many sent, who (None above K), and the sum of their packets."""
+
+    count: int
+    devices: tuple[int, ...] | None
+    total: SlotSum
+
+
+class AirInterface:
+    """The signatures and the code that a scenario's network uses."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._devices = scenario.network.devices
+        self._codebook = codebook_for(scenario.network)
+        self.profile = plan(scenario, self._codebook)
+        self._modem = Modem(self.profile)
+        self._receiver = Receiver(self.profile, self._devices)
+
+    def signature(self, device: int) -> Integers:
+        """The device's signature as amplitudes, the count symbol first."""
+        if not 1 <= device <= self._devices:
+            raise InputError(f"device must be from 1 to {self._devices}, got {device}")
+        return self.profile.signature_format.amplitudes(self._codebook.numbers(device))
+
+    def identify(self, summed: ArrayLike) -> tuple[int, ...] | None:
+        """The devices behind an integer sum of signatures; None unless at most K explain it."""
+        symbols = np.asarray(summed, np.int64)
+        _check_length("a signature", symbols.shape, self.profile.signature_format.length)
+        return self._codebook.identify(int(symbols[0]), self.profile.signature_format.sums(symbols))
+
+    def encode(self, device: int, payload: bytes, frame: int = 0) -> Reals:
+        """The waveform X of one packet, before precoding."""
+        if len(payload) > self.profile.payload_bytes:
+            raise InputError(
+                f"payload must be at most network.payload_bytes ({self.profile.payload_bytes}) "
+                f"bytes, got {len(payload)}"
+            )
+        return self._modem.waveform(self.signature(device), Packet(0, payload), device, frame)
+
+    def decode(self, samples: ArrayLike) -> Decoded | None:
+        """Decode a sum of waveforms in noise of variance 1; None if it is too noisy."""
+        received = np.asarray(samples, np.float64)
+        _check_length("a slot", received.shape, self.profile.samples)
+        total = self._receiver.decode(received) if np.isfinite(received).all() else None
+        return total and Decoded(total.count, self.identify(total.signature), total)
+
+    def recover(
+        self, decoded: Decoded, device: int, *others: Decoded, frame: int = 0
+    ) -> bytes | None:
+        """`device`'s payload, once `others` are subtracted; None if that fails its check."""
+        body = decoded.total.body - sum(other.total.body for other in others)
+        packet = self._modem.packet(body % self.profile.field, device, frame)
+        return None if packet is None else packet.payload
+
+
+def _check_length(what: str, shape: tuple[int, ...], length: int) -> None:
+    if shape != (length,):
+        raise InputError(f"{what} has {length} symbols, got an array of shape {shape}")

@@ -1,0 +1,24 @@
+"""The public Python API. docs/api.md describes it; every other module may change."""
+
+from scr.basestation.delivery import Delivery
+from scr.common.errors import InputError, InputWarning, RunError
+from scr.common.scenario import Scenario
+from scr.common.scenario_file import load_scenario
+from scr.deploy.summary import Summary
+from scr.lab.air_interface import AirInterface, Decoded
+from scr.lab.runs import Run, read_run, run
+
+__all__ = [
+    "AirInterface",
+    "Decoded",
+    "Delivery",
+    "InputError",
+    "InputWarning",
+    "Run",
+    "RunError",
+    "Scenario",
+    "Summary",
+    "load_scenario",
+    "read_run",
+    "run",
+]

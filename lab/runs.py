@@ -1,0 +1,84 @@
+"""Running a scenario, and reading a run folder."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from scr.basestation.delivery import Delivery, read_deliveries
+from scr.common.errors import InputError
+from scr.common.machine import Ending
+from scr.common.progress import Progress, no_progress
+from scr.common.scenario import Scenario
+from scr.common.scenario_file import load_scenario
+from scr.deploy.launch import launch
+from scr.deploy.run_folder import SCENARIO_FILE
+from scr.deploy.summary import FORMAT, SUMMARY_FILE, Summary, summarise
+from scr.lab.theory import expected_slots, ideal_slot_rate
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    scenario: Scenario
+    summary: Summary
+
+    def deliveries(self) -> Iterator[Delivery]:
+        return read_deliveries(self.folder)
+
+    def exact_slots(self) -> dict[int, float]:
+        """S(L) for each number of contenders that this run saw."""
+        seen = [row.contenders for row in self.summary.contention]
+        exact = expected_slots(max(seen, default=0), self.scenario.network.resolvable)
+        return {contenders: float(exact[contenders]) for contenders in seen}
+
+    def ideal_throughput(self) -> float:
+        """The packets a slot that the paper's scheme expects for this run's frames."""
+        exact = self.exact_slots()
+        busy = [row for row in self.summary.contention if row.contenders]
+        slots = sum(row.frames * exact[row.contenders] for row in busy)
+        return sum(row.frames * row.contenders for row in busy) / slots if slots else 0.0
+
+    def ideal_net_rate(self) -> float:
+        """The same in bits a channel use: full packets, no header, and a code at ½·log2 P."""
+        network, power = self.scenario.network, 10 ** (self.scenario.radio.snr_db / 10)
+        rate = ideal_slot_rate(
+            network.devices, network.resolvable, 8 * network.payload_bytes, power
+        )
+        return self.ideal_throughput() * rate
+
+
+def run(
+    scenario: Scenario,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    engine: str = "processes",
+    processes: int | None = None,
+    broker: str = "auto",
+    progress: Progress = no_progress,
+) -> Run:
+    """Run the scenario, as `scr run` does. `summary.status` says how it ended."""
+    folder, summary = launch(
+        scenario, None if out is None else Path(out), engine, processes, broker, progress
+    )
+    return Run(folder, scenario, summary)
+
+
+def read_run(folder: str | os.PathLike[str]) -> Run:
+    """Open a run folder, even one whose run is still going or was killed."""
+    path = Path(folder)
+    if not (path / SCENARIO_FILE).is_file():
+        raise InputError(f"{path} is not a run folder: it has no {SCENARIO_FILE}")
+    scenario = load_scenario(path / SCENARIO_FILE)
+    try:
+        if not (path / SUMMARY_FILE).exists():
+            unfinished = Ending("interrupted", "the run has not ended, or was killed")
+            return Run(path, scenario, summarise(path, scenario, unfinished))
+        stored = msgspec.json.decode((path / SUMMARY_FILE).read_bytes(), type=dict)
+        if stored.get("format") != FORMAT:
+            raise InputError(f"{path} has a run format that this release cannot read; upgrade")
+        return Run(path, scenario, msgspec.convert(stored, Summary))
+    except (msgspec.DecodeError, OSError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
