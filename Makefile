@@ -8,7 +8,7 @@ run: setup
 	$(BIN)/scr run $(ARGS)
 
 test: setup
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 # mypy cannot follow setuptools' package-dir, so it reads the packages through links.
 lint: setup

@@ -223,9 +223,8 @@ class Channel(Machine):
             end = scenario.frames if frame is None else frame
             if 0 < end - slots.frame - 1 <= _LONGEST_PLAYED_GAP:
                 frame = slots.frame + 1
-            if frame is None and not roster.missing:
-                if not any(member.live for member in roster.by_link.values()):
-                    self._finish(None)
+            if frame is None and not roster.may_send_more():
+                self._finish(None)
         else:
             period = scenario.traffic.frame_seconds
             if self._origin is None:

@@ -57,6 +57,10 @@ class Roster:
             return f"{member.name} may not speak on the topic of {quoted(member.link)}"
         return None
 
+    def may_send_more(self) -> bool:
+        """Whether anyone might yet have a packet, though no wake-up is due."""
+        return bool(self.missing) or any(member.live for member in self.by_link.values())
+
     def holders(self, member: Member) -> set[Member]:
         return {self.by_identity[each] for each in member.identities if each in self.by_identity}
 

@@ -1,4 +1,4 @@
-"""Emulated time in lock-step: one slot is open at a time, and closes when all called have answered."""
+"""Emulated time in lock-step: a slot closes when every device that was called has answered."""
 
 from collections import defaultdict
 

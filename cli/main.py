@@ -6,7 +6,7 @@ import warnings
 
 import typer
 
-from scr.cli import run, signatures
+from scr.cli import bench, run, signatures
 from scr.cli.terminal import complain
 from scr.common.errors import InputError, InputWarning, RunError
 
@@ -19,6 +19,8 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(signatures.signatures)
+app.command()(bench.bench)
+app.command()(bench.calibrate)
 
 
 def _show_version(asked: bool) -> None:

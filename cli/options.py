@@ -82,3 +82,10 @@ def scenario_from(context: typer.Context) -> "Scenario":
     from scr.common.scenario_file import load_scenario
 
     return load_scenario(context.params.get("scenario"), overrides_from(context))
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make {folder}: {error.strerror}; choose another --out") from None

@@ -17,26 +17,19 @@ def print_run(run: Run) -> None:
     print(f"\n{verdict}: {summary.corrupted:,} corrupted, {summary.duplicates:,} doubled.\n")
     _print_contention(run)
     skipped = f" ({summary.skipped_frames:,} idle ones skipped)" if summary.skipped_frames else ""
-    for label, text in (
-        (
-            "Slots",
-            f"{summary.slots:,} in {summary.frames:,} frames{skipped}, {summary.slot_errors:,} lost",
-        ),
-        (
-            "Throughput",
-            f"{summary.throughput:.3f} packets a slot (paper's ideal {run.ideal_throughput():.3f})",
-        ),
-        (
-            "Net rate",
-            f"{summary.net_rate:.3f} bit a channel use (paper's ideal {run.ideal_net_rate():.3f})",
-        ),
-        (
-            "Code",
-            f"q = {summary.field_size}, N = {summary.channel_uses_per_slot:,}, {summary.code_rate:.3f} bit a channel use",
-        ),
-        ("Speed", f"{summary.slots_per_second:,.0f} slots a second"),
-        ("Run folder", printable(str(run.folder))),
-    ):
+    uses, ideal = "bit a channel use", "paper's ideal"
+    lines = {
+        "Slots": f"{summary.slots:,} in {summary.frames:,} frames{skipped}, "
+        f"{summary.slot_errors:,} lost",
+        "Throughput": f"{summary.throughput:.3f} packets a slot "
+        f"({ideal}: {run.ideal_throughput():.3f})",
+        "Net rate": f"{summary.net_rate:.3f} {uses} ({ideal}: {run.ideal_net_rate():.3f})",
+        "Code": f"q = {summary.field_size}, N = {summary.channel_uses_per_slot:,}, "
+        f"{summary.code_rate:.3f} {uses}",
+        "Speed": f"{summary.slots_per_second:,.0f} slots a second",
+        "Run folder": printable(str(run.folder)),
+    }
+    for label, text in lines.items():
         print(f"{label:<12}{text}")
 
 

@@ -122,7 +122,7 @@ def _payload(row: Row) -> bytes:
         raise ValueError("the payload is not valid Unicode; give it as payload_hex") from None
     if len(payload) > MAX_MESSAGE_BYTES:
         raise ValueError(
-            f"the message has {len(payload):,} bytes and the limit is {MAX_MESSAGE_BYTES:,}; split it"
+            f"the message has {len(payload):,} bytes; split it into {MAX_MESSAGE_BYTES:,} or fewer"
         )
     return payload
 

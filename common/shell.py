@@ -106,7 +106,7 @@ class Shell:
                 try:
                     if message.retain:
                         raise PeerError("retained", "the broker kept this from an earlier time")
-                    letter = wire.decode(topic, message.payload)
+                    letter = wire.decode(topic, bytes(message.payload))
                 except PeerError as error:
                     self.machine.reject(topic, error)
                 else:

@@ -14,8 +14,13 @@ BrokerKind = Literal["mosquitto", "embedded"]
 LOOPBACK = "127.0.0.1"
 
 
+def installed_brokers() -> list[BrokerKind]:
+    """The preferred one first."""
+    return ["mosquitto", "embedded"] if shutil.which("mosquitto") else ["embedded"]
+
+
 def choose_broker(choice: str) -> BrokerKind:
-    installed = shutil.which("mosquitto") is not None
+    installed = "mosquitto" in installed_brokers()
     if choice == "mosquitto" and not installed:
         raise InputError("mosquitto is not on PATH; install it, or use --broker embedded")
     if choice not in ("auto", "mosquitto", "embedded"):

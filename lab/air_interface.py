@@ -28,16 +28,16 @@ class AirInterface:
     """The signatures and the code that a scenario's network uses."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._devices = scenario.network.devices
+        self.devices = scenario.network.devices
         self._codebook = codebook_for(scenario.network)
         self.profile = plan(scenario, self._codebook)
         self._modem = Modem(self.profile)
-        self._receiver = Receiver(self.profile, self._devices)
+        self._receiver = Receiver(self.profile, self.devices)
 
     def signature(self, device: int) -> Integers:
         """The device's signature as amplitudes, the count symbol first."""
-        if not 1 <= device <= self._devices:
-            raise InputError(f"device must be from 1 to {self._devices}, got {device}")
+        if not 1 <= device <= self.devices:
+            raise InputError(f"device must be from 1 to {self.devices}, got {device}")
         return self.profile.signature_format.amplitudes(self._codebook.numbers(device))
 
     def identify(self, summed: ArrayLike) -> tuple[int, ...] | None:
@@ -60,7 +60,9 @@ class AirInterface:
         received = np.asarray(samples, np.float64)
         _check_length("a slot", received.shape, self.profile.samples)
         total = self._receiver.decode(received) if np.isfinite(received).all() else None
-        return total and Decoded(total.count, self.identify(total.signature), total)
+        return (
+            None if total is None else Decoded(total.count, self.identify(total.signature), total)
+        )
 
     def recover(
         self, decoded: Decoded, device: int, *others: Decoded, frame: int = 0

@@ -12,7 +12,7 @@ def expected_slots(most: int, resolvable: int) -> Reals:
 
     S(0) = 1 and S(L) = L up to K. Above, S(L) = 1 + Σ_i C(L,i)·2^−L·(S(i) + S(L−i)).
     """
-    slots = np.maximum(np.arange(most + 1.0), 1)
+    slots: Reals = np.maximum(np.arange(most + 1.0), 1)
     log_factorial = np.array([math.lgamma(count + 1) for count in range(most + 1)])
     for contenders in range(resolvable + 1, most + 1):
         # Splits more than ten standard deviations from even weigh less than rounding does.

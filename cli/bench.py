@@ -1,0 +1,71 @@
+"""`scr bench` and `scr calibrate`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scr.cli import options
+from scr.cli.terminal import complain, progress_display
+from scr.common.errors import InputError
+from scr.common.text import quoted
+
+
+def bench(
+    parts: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[PART]...", help="loop, scale, signatures, code, range. Default: all."
+        ),
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Small sizes: a check, not a result.")
+    ] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For bench.json and the plot.")] = Path(
+        "runs/bench"
+    ),
+    as_json: options.Json = False,
+) -> None:
+    """Measure speed, memory and slot errors against their targets. Keep the machine idle."""
+    import msgspec
+
+    from scr.lab.bench.finding import Finding, Setup
+    from scr.lab.bench.suite import PARTS
+
+    for part in parts or ():
+        if part not in PARTS:
+            raise InputError(f"there is no part {quoted(part)}; choose among {', '.join(PARTS)}")
+    options.make_folder(out)
+    results: dict[str, list[Finding]] = {}
+    for part in parts or PARTS:
+        complain("measuring", part)
+        for finding in PARTS[part](Setup(quick, out)):
+            results.setdefault(part, []).append(finding)
+            if not as_json:
+                verdict = "MISSED" if finding.missed else "met" if finding.target else ""
+                print(
+                    f"{finding.value:>9.4g} {finding.target:<9}{verdict:<7}{finding.what}", end=""
+                )
+                print(f" ({finding.detail})" if finding.detail else "", flush=True)
+    report = msgspec.json.format(
+        msgspec.json.encode({"format": 1, "quick": quick, "parts": results})
+    )
+    (out / "bench.json").write_bytes(report + b"\n")
+    if as_json:
+        print(report.decode())
+    complain("saved", str(out))
+
+
+def calibrate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where code.json goes.")],
+) -> None:
+    """Measure anew the table from which the code is chosen. It takes about an hour of CPU."""
+    import msgspec
+
+    from scr.lab import calibration
+
+    options.make_folder(out)
+    with progress_display() as progress:
+        table = calibration.calibrate(os.cpu_count() or 1, progress)
+    (out / "code.json").write_bytes(msgspec.json.encode(table) + b"\n")

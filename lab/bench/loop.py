@@ -1,0 +1,72 @@
+"""The slot loop beside empty relays on the same broker, and the cost of starting."""
+
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from statistics import median
+
+from scr.common.broker_address import BrokerAddress
+from scr.common.errors import RunError
+from scr.deploy.brokers import LOOPBACK, free_port, installed_brokers, is_listening
+from scr.lab.bench.finding import Finding, Setup
+from scr.lab.bench.relay import Client, relay_speed
+from scr.lab.bench.watch import COMMAND, summary_of_run, watch
+
+_RELAYS: dict[str, tuple[Client, int, float | None]] = {
+    "a relay of 3 devices on the same tuned client": ("link", 3, 0.7),
+    "a relay of 3 devices on stock aiomqtt": ("aiomqtt", 3, 0.7),
+    "four bare-socket hops": ("socket", 1, None),
+}
+
+
+def measure(setup: Setup) -> Iterator[Finding]:
+    for kind in installed_brokers():
+        speeds: dict[str, list[float]] = {name: [] for name in ("emulator", *_RELAYS)}
+        # Taking turns spreads any change in the machine's load over all of them.
+        for _ in range(setup.size(5, 1)):
+            frames = setup.size(2000 if kind == "mosquitto" else 1000, 50)
+            speeds["emulator"].append(
+                summary_of_run("--frames", frames, "--broker", kind)["slots_per_second"]
+            )
+            with _broker(kind) as address:
+                for name, (client, devices, _target) in _RELAYS.items():
+                    speeds[name].append(
+                        relay_speed(address, client, devices, setup.size(20, 2) / 10)
+                    )
+        ours = median(speeds["emulator"])
+        for name, (_client, _devices, target) in _RELAYS.items():
+            theirs = median(speeds[name])
+            detail = f"{ours:,.0f} against {theirs:,.0f} slots a second"
+            yield Finding(f"{kind}: emulator / {name}", ours / theirs, detail, at_least=target)
+
+    with tempfile.TemporaryDirectory() as folder:
+        for arguments, unwanted in (
+            (("--help",), {"numpy", "numba", "galois", "scipy", "matplotlib"}),
+            (("run", "--frames", 1, "--out", f"{folder}/run"), {"galois"}),
+        ):
+            traced = watch(*arguments, environment={"PYTHONPROFILEIMPORTTIME": "1"})
+            found = unwanted & set(
+                re.findall(r"^import time:.*\| +(\w+)", traced.errors, re.MULTILINE)
+            )
+            what = (
+                f"scr {' '.join(map(str, arguments[:3]))}: imports of {', '.join(sorted(unwanted))}"
+            )
+            yield Finding(what, len(found), f"{traced.seconds:.2f} s in all", at_most=0)
+
+
+@contextmanager
+def _broker(kind: str) -> Iterator[BrokerAddress]:
+    port = free_port()
+    command = [*COMMAND, "broker", "--port", str(port), "--kind", kind]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            while not is_listening(LOOPBACK, port):
+                if process.poll() is not None:
+                    raise RunError(f"the {kind} broker did not start")
+                time.sleep(0.05)
+            yield BrokerAddress(LOOPBACK, port)
+        finally:
+            process.terminate()

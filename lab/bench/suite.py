@@ -1,0 +1,14 @@
+"""The benchmark's parts, by name."""
+
+from collections.abc import Callable, Iterator
+
+from scr.lab.bench import coding, loop, scale, signatures
+from scr.lab.bench.finding import Finding, Setup
+
+PARTS: dict[str, Callable[[Setup], Iterator[Finding]]] = {
+    "loop": loop.measure,
+    "scale": scale.measure,
+    "signatures": signatures.measure,
+    "code": coding.measure,
+    "range": coding.measure_range,
+}
