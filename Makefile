@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common device channel basestation deploy lab cli
 
-.PHONY: run test lint bench tables setup
+.PHONY: run test test-arm lint bench tables setup
 
 run: setup
 	$(BIN)/scr run $(ARGS)
@@ -21,6 +21,11 @@ lint: setup
 
 bench: setup
 	$(BIN)/scr bench $(ARGS)
+
+# Needs Debian, with qemu-user, mmdebstrap and gcc-arm-linux-gnueabihf.
+test-arm: setup
+	for arch in arm64 armhf; do sh tests/arm/prepare.sh $$arch || exit; done
+	$(BIN)/pytest tests/arm/on_arm.py
 
 # Rebuilds the signature tables that ship in the package.
 tables: setup

@@ -1,11 +1,13 @@
 """`delivered.jsonl`: a line for each whole message."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
+
+from scr.common.errors import InputError
+from scr.common.files import LineFile
 
 FILE_NAME = "delivered.jsonl"
 
@@ -32,17 +34,26 @@ _decoder = msgspec.json.Decoder(Delivery)
 def read_deliveries(folder: Path) -> Iterator[Delivery]:
     """A last line that is cut short was never acknowledged, and is left out."""
     with suppress(FileNotFoundError), (folder / FILE_NAME).open("rb") as file:
-        for line in file:
-            if line.endswith(b"\n"):
-                yield _decoder.decode(line)
+        for number, line in enumerate(file, 1):
+            try:
+                if line.endswith(b"\n"):
+                    yield _decoder.decode(line)
+            except msgspec.DecodeError as error:
+                cure = "mend or remove that line"
+                raise InputError(f"{file.name}, line {number}: {error}; {cure}") from None
 
 
 class DeliveryFile:
-    def __init__(self, folder: Path, names: Mapping[int, str]) -> None:
+    """The file is the base station's whole memory of what it has acknowledged."""
+
+    def __init__(self, folder: Path, names: Mapping[int, str], durable: bool) -> None:
         self.latest: dict[int, int] = {}
+        self.last_frame = -1
         self._names = names
-        self._file = os.open(folder / FILE_NAME, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o644)
-        self._size = 0
+        self.file = LineFile(folder / FILE_NAME, durable)
+        for delivery in read_deliveries(folder) if self.file.size else ():
+            self.latest[delivery.device] = delivery.sequence
+            self.last_frame = delivery.frame
 
     def write(self, device: int, sequence: int, payload: bytes, frame: int, slot: int) -> None:
         delivery = Delivery(
@@ -54,16 +65,5 @@ class DeliveryFile:
             sequence=sequence,
             payload_hex=payload.hex(),
         )
-        line = msgspec.json.encode(delivery) + b"\n"
-        try:
-            written = 0
-            while written < len(line):
-                written += os.write(self._file, line[written:])
-        except OSError:
-            os.ftruncate(self._file, self._size)
-            raise
-        self._size += len(line)
+        self.file.append(msgspec.json.encode(delivery) + b"\n")
         self.latest[device] = sequence
-
-    def close(self) -> None:
-        os.close(self._file)

@@ -36,14 +36,19 @@ class BaseStation(Peer):
         sink: Sink,
         tally: Tally,
         session: int,
+        network_key: bytes = b"",
     ) -> None:
         super().__init__(session, BASE)
         self.tally = tally
+        self.scripted = False
+        """Whether the run finished, with no traffic but its scenario's."""
         self._settings = scenario.shared_settings()
         self._profile = profile
         self._reassembler = Reassembler(sink)
         receiver = Receiver(profile, scenario.network.devices)
-        self._tools = Tools(receiver, codebook, modem_for(profile), self._accept, self.events)
+        self._tools = Tools(
+            receiver, codebook, modem_for(profile), network_key, self._accept, self.events
+        )
         self._open: tuple[Resolver, Steps[None]] | None = None
         self._verdicts: list[Verdict] = []
         self._feedback: Feedback | None = None
@@ -66,6 +71,7 @@ class BaseStation(Peer):
     def _finish(self, finish: Finish) -> None:
         self._close_frame("the run stopped")
         self._skip_to(finish.frames)
+        self.scripted = finish.scripted
         super()._finish(finish)
 
     def _hear(self, message: Message) -> None:

@@ -10,10 +10,10 @@ from typing import Literal, TypeVar
 from scr.basestation.codebook import Codebook
 from scr.basestation.receiver import Receiver, SlotSum
 from scr.common import events
-from scr.common.arrays import Reals
+from scr.common.arrays import Integers, Reals
 from scr.common.messages import COIN_FLIPS, Grant, Group
 from scr.common.modem import Modem
-from scr.common.packet import Packet
+from scr.common.packet import Packet, device_key
 
 NOISY_ATTEMPTS = 8
 OTHER_ATTEMPTS = 3
@@ -28,6 +28,7 @@ class Tools:
     receiver: Receiver
     codebook: Codebook
     modem: Modem
+    network_key: bytes
     accept: Callable[[int, Packet, Via], None]
     log: list[events.Event]
 
@@ -89,9 +90,7 @@ class Resolver:
             else:
                 rest = rest - alone.body
         if known:
-            packet = self._tools.modem.packet(
-                rest % self._tools.modem.profile.field, last, self.frame
-            )
+            packet = self._packet(rest, last)
             if packet is not None:
                 self._tools.accept(last, packet, "subtraction" if scheduled else "alone")
                 return
@@ -142,10 +141,14 @@ class Resolver:
         if isinstance(turn, Grant) and total.count:
             if total.count > 1 or sums != tools.codebook.numbers(turn.device):
                 return _Heard(total, None), "signature"
-            packet = tools.modem.packet(total.body, turn.device, self.frame)
+            packet = self._packet(total.body, turn.device)
             return _Heard(total, (turn.device,), packet), None if packet else "check"
         devices = tools.codebook.identify(total.count, sums)
         return _Heard(total, devices), "signature" if devices is None else None
+
+    def _packet(self, body: Integers, device: int) -> Packet | None:
+        key = device_key(self._tools.network_key, device)
+        return self._tools.modem.packet(body, device, self.frame, key)
 
     def _record(
         self,

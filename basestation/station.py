@@ -11,7 +11,7 @@ import msgspec
 from scr.basestation.codebook import Codebook
 from scr.basestation.delivery import DeliveryFile
 from scr.basestation.machine import BaseStation
-from scr.basestation.tally import TALLY_FILE, Tally
+from scr.basestation.tally import TALLY_FILE, read_tally
 from scr.common.files import write_atomically
 from scr.common.profile import Profile
 from scr.common.scenario import Scenario
@@ -28,16 +28,20 @@ class Station:
         names: Mapping[int, str],
         folder: Path,
         session: int,
+        network_key: bytes = b"",
+        durable: bool = False,
     ) -> None:
-        self._folder = folder
-        self._deliveries = DeliveryFile(folder, names)
-        tally = Tally(
-            channel_uses_per_slot=profile.channel_uses,
-            code_rate=profile.code_rate,
-            field_size=profile.field,
+        """Resumes whatever `folder` holds. `durable` waits for the disk before each ACK."""
+        self.folder = folder
+        self.deliveries = DeliveryFile(folder, names, durable)
+        tally = read_tally(folder)
+        tally.channel_uses_per_slot = profile.channel_uses
+        tally.code_rate, tally.field_size = profile.code_rate, profile.field
+        tally.frames = max(tally.frames, self.deliveries.last_frame + 1)
+        self.machine = BaseStation(
+            scenario, profile, codebook, self.deliveries, tally, session, network_key
         )
-        self.machine = BaseStation(scenario, profile, codebook, self._deliveries, tally, session)
-        self._slots_seen = 0
+        self._slots_seen = tally.played_slots
         self._last_slot_at: float | None = None
         self._saved_at = -math.inf
 
@@ -53,8 +57,8 @@ class Station:
 
     def close(self) -> None:
         self._save()
-        self._deliveries.close()
+        self.deliveries.file.close()
 
     def _save(self) -> None:
         with suppress(OSError):  # a full disk is reported where it matters, by the deliveries
-            write_atomically(self._folder / TALLY_FILE, msgspec.json.encode(self.machine.tally))
+            write_atomically(self.folder / TALLY_FILE, msgspec.json.encode(self.machine.tally))

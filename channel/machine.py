@@ -42,13 +42,20 @@ class Patience:
     drop: float = 5.0
     give_up: float = math.inf
 
+    @property
+    def supervised(self) -> bool:
+        """A launcher started every node, and none will be restarted."""
+        return self.give_up < math.inf
+
 
 class Channel(Machine):
-    def __init__(self, scenario: Scenario, session: int, patience: Patience) -> None:
+    def __init__(
+        self, scenario: Scenario, session: int, patience: Patience, one_identity_each: bool = False
+    ) -> None:
         super().__init__(session, ["tx/+", EVERYONE])
         self._scenario = scenario
         self._patience = patience
-        self._roster = Roster(scenario)
+        self._roster = Roster(scenario, one_identity_each)
         self._slots = Slots(self._roster, self.letters, self.events)
         self._admission = Admission(
             self._roster,
@@ -161,8 +168,9 @@ class Channel(Machine):
     def _welcome(self, member: Member) -> None:
         if self._announce is not None:
             table = self._announce.signatures
+            fresh = self._slots.frame < 0 and self._announce.frame == 0
             own = {each: table[each - 1] for each in member.identities if table and each}
-            self.letters.append(member.letter(Welcome(self._announce.profile, own)))
+            self.letters.append(member.letter(Welcome(fresh, self._announce.profile, own)))
 
     def _remove(
         self, member: Member, cause: Literal["done", "gone", "deadline", "replaced"]
@@ -191,7 +199,7 @@ class Channel(Machine):
             slots.open_slot(feedback.turn)
         elif stall := slots.watchdog.frame_ended(self._end_frame(), feedback.turn.trouble):
             slots.watchdog.progress()
-            if self._scenario.frames or self._patience.give_up < math.inf:
+            if self._scenario.frames or self._patience.supervised:
                 self._finish(stall)
             else:
                 self.events.append(events.Waiting(stall))
@@ -212,8 +220,7 @@ class Channel(Machine):
     def _begin_frame(self, now: float) -> float:
         """Open the next frame if its time has come; otherwise return that time."""
         scenario, slots, roster = self._scenario, self._slots, self._roster
-        # A finite run is a function of its scenario only if all devices see its first frame.
-        if BASE not in roster.by_link or (scenario.frames and roster.missing and not self._began):
+        if BASE not in roster.by_link or (self._awaits_everyone() and not self._began):
             return math.inf
         self._began = True
         frame = slots.sleepers.next_frame()
@@ -238,6 +245,11 @@ class Channel(Machine):
             slots.open_frame(frame)
             self._wait(now)
         return math.inf
+
+    def _awaits_everyone(self) -> bool:
+        """A run is a function of its scenario only if all devices see its first frame."""
+        reproducible = self._scenario.frames or self._patience.supervised
+        return bool(reproducible and self._roster.missing and not self._roster.had_live_input)
 
     def _clock(self, now: float) -> int:
         """The next frame by the wall clock, in a paced run."""
@@ -275,5 +287,7 @@ class Channel(Machine):
         self._slots.flush_verdicts()
         frames = max(self._slots.frame + 1, 0 if failure else self._scenario.frames)
         for member in self._roster.by_link.values():
-            self.letters.append(member.letter(Finish(frames, failure)))
+            self.letters.append(
+                member.letter(Finish(frames, failure, not self._roster.had_live_input))
+            )
         self.stop(Ending("failed", failure) if failure else Ending("done", "the run is over"))

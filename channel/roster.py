@@ -33,7 +33,9 @@ class Member:
 
 
 class Roster:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, one_identity_each: bool) -> None:
+        self.had_live_input = False
+        self._one_identity_each = one_identity_each
         self._settings = scenario.shared_settings()
         self._devices = scenario.network.devices
         self.by_link: dict[str, Member] = {}
@@ -53,7 +55,9 @@ class Roster:
                 return f"its {key} is {theirs} but the network's is {ours!r}; use the same scenario"
         if not member.identities or member.identities[-1] > self._devices:
             return f"identities run from 1 to network.devices ({self._devices})"
-        if member.link != (str(member.identities[0] or BASE)):
+        # The broker vouches for the topic, and so for one identity only.
+        overreaching = self._one_identity_each and len(member.identities) > 1
+        if overreaching or member.link != str(member.identities[0] or BASE):
             return f"{member.name} may not speak on the topic of {quoted(member.link)}"
         return None
 
@@ -65,6 +69,7 @@ class Roster:
         return {self.by_identity[each] for each in member.identities if each in self.by_identity}
 
     def add(self, member: Member) -> None:
+        self.had_live_input |= member.live
         self.by_link[member.link] = member
         self.by_identity.update(dict.fromkeys(member.identities, member))
         self.missing.difference_update(member.identities)

@@ -6,7 +6,7 @@ import warnings
 
 import typer
 
-from scr.cli import bench, run, signatures
+from scr.cli import bench, provision, roles, run, signatures
 from scr.cli.terminal import complain
 from scr.common.errors import InputError, InputWarning, RunError
 
@@ -19,6 +19,8 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(signatures.signatures)
+for role in (roles.broker, roles.channel, roles.basestation, roles.device, provision.provision):
+    app.command(rich_help_panel="Deploy")(role)
 app.command()(bench.bench)
 app.command()(bench.calibrate)
 

@@ -1,5 +1,8 @@
 """The options that several commands share."""
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,51 +15,48 @@ if TYPE_CHECKING:
     from scr.common.scenario import Scenario
 
 
-def _key(key: str, about: str, *flags: str, metavar: str = "N") -> Any:
-    return typer.Option(
-        *flags, metavar=metavar, help=f"{about} ({key})", rich_help_panel="Scenario"
-    )
-
-
-ScenarioFile = Annotated[
-    Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Defaults apply without one.")
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Set any key.", rich_help_panel="Scenario"),
-]
-Seed = Annotated[str | None, _key("seed", "The key of every random draw", "--seed")]
-Frames = Annotated[str | None, _key("frames", "Frames with traffic; 0: until stopped", "--frames")]
-Devices = Annotated[str | None, _key("network.devices", "Devices", "-M", "--devices")]
-Resolvable = Annotated[
-    str | None,
-    _key("network.resolvable", "Colliders that a slot can identify", "-K", "--resolvable"),
-]
-PayloadBytes = Annotated[
-    str | None, _key("network.payload_bytes", "Bytes in a packet", "--payload-bytes")
-]
-SnrDb = Annotated[str | None, _key("radio.snr_db", "5 to 35", "--snr-db", metavar="DB")]
-Load = Annotated[str | None, _key("traffic.load", "Messages a frame", "--load")]
-FrameSeconds = Annotated[
-    str | None, _key("traffic.frame_seconds", "A frame's length", "--frame-seconds", metavar="S")
-]
-PacketsFile = Annotated[
-    str | None,
-    _key("traffic.packets", "Your own messages, CSV or JSON Lines", "--packets", metavar="FILE"),
-]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
-_FLAG_KEYS = {
-    "seed": "seed",
-    "frames": "frames",
-    "devices": "network.devices",
-    "resolvable": "network.resolvable",
-    "payload_bytes": "network.payload_bytes",
-    "snr_db": "radio.snr_db",
-    "load": "traffic.load",
-    "frame_seconds": "traffic.frame_seconds",
-    "packets": "traffic.packets",
+# parameter: the key that it sets, what it is, its placeholder, and any short flag
+_FLAGS = {
+    "packets": ("traffic.packets", "Your own messages, CSV or JSON Lines", "FILE"),
+    "seed": ("seed", "The key of every random draw", "N"),
+    "frames": ("frames", "Frames with traffic; 0: until stopped", "N"),
+    "devices": ("network.devices", "Devices", "N", "-M"),
+    "resolvable": ("network.resolvable", "Colliders that a slot can identify", "N", "-K"),
+    "payload_bytes": ("network.payload_bytes", "Bytes in a packet", "N"),
+    "snr_db": ("radio.snr_db", "5 to 35", "DB"),
+    "load": ("traffic.load", "Messages a frame", "N"),
+    "frame_seconds": ("traffic.frame_seconds", "A frame's length", "S"),
 }
+
+
+def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the scenario argument, --set and the flags. It reads them from its context."""
+    panel: dict[str, Any] = {"rich_help_panel": "Scenario"}
+    file = typer.Argument(metavar="[SCENARIO.toml]", help="Defaults apply without one.")
+    any_key = typer.Option("--set", metavar="KEY=VALUE", help="Set any key.", **panel)
+    added: dict[str, Any] = {
+        "scenario": Annotated[Path | None, file],
+        "settings": Annotated[list[str] | None, any_key],
+    }
+    for name, (key, about, metavar, *short) in _FLAGS.items():
+        flag = f"--{name.replace('_', '-')}"
+        option = typer.Option(flag, *short, metavar=metavar, help=f"{about} ({key})", **panel)
+        added[name] = Annotated[str | None, option]
+
+    @wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(**{name: value for name, value in given.items() if name not in added})
+
+    own = signature(command)
+    extra = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in added.items()
+    ]
+    wrapper.__signature__ = own.replace(parameters=[*own.parameters.values(), *extra])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = command.__annotations__ | added
+    return wrapper
 
 
 def split_setting(setting: str, flag: str = "--set") -> tuple[str, str]:
@@ -74,7 +74,7 @@ def overrides_from(context: typer.Context) -> dict[str, object]:
     given = context.params
     overrides: dict[str, object] = dict(map(split_setting, given.get("settings") or ()))
     return overrides | {
-        key: given[flag] for flag, key in _FLAG_KEYS.items() if given.get(flag) is not None
+        key: given[flag] for flag, (key, *_) in _FLAGS.items() if given.get(flag) is not None
     }
 
 

@@ -7,14 +7,12 @@ from typing import Annotated
 import typer
 
 from scr.cli import options
-from scr.cli.terminal import complain, progress_display
-
-EXIT_STATUS = {"done": 0, "failed": 1, "refused": 2, "interrupted": 130}
+from scr.cli.terminal import EXIT_STATUS, complain, progress_display
 
 
+@options.with_scenario_flags
 def run(
     context: typer.Context,
-    scenario: options.ScenarioFile = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder. Default: runs/DATE-TIME.")
     ] = None,
@@ -28,16 +26,6 @@ def run(
         str, typer.Option(metavar="NAME|URL", help="auto, embedded, mosquitto or mqtt(s)://HOST.")
     ] = "auto",
     as_json: options.Json = False,
-    settings: options.Settings = None,
-    packets: options.PacketsFile = None,
-    seed: options.Seed = None,
-    frames: options.Frames = None,
-    devices: options.Devices = None,
-    resolvable: options.Resolvable = None,
-    payload_bytes: options.PayloadBytes = None,
-    snr_db: options.SnrDb = None,
-    load: options.Load = None,
-    frame_seconds: options.FrameSeconds = None,
 ) -> None:
     """Run a whole network on this machine, and write a run folder."""
     resolved = options.scenario_from(context)

@@ -11,12 +11,9 @@ from scr.cli.terminal import complain, progress_display
 from scr.common.errors import InputError
 
 
+@options.with_scenario_flags
 def signatures(
     context: typer.Context,
-    scenario: options.ScenarioFile = None,
-    devices: options.Devices = None,
-    resolvable: options.Resolvable = None,
-    settings: options.Settings = None,
     as_json: options.Json = False,
     rebuild: Annotated[
         Path | None,

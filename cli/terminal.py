@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from scr.common.progress import Progress
 from scr.common.text import printable
 
+EXIT_STATUS = {"done": 0, "failed": 1, "refused": 2, "interrupted": 130}
 _PLAIN_SECONDS = 5
 
 

@@ -1,10 +1,14 @@
 """Where a broker is, and how to log in to it."""
 
+import os
+import warnings
 from urllib.parse import unquote, urlsplit
 
 from msgspec import Struct
 
-from scr.common.errors import InputError
+from scr.common.errors import InputError, InputWarning
+
+DEFAULT_URL = "mqtt://127.0.0.1:1883"
 
 
 class BrokerAddress(Struct, frozen=True):
@@ -13,6 +17,7 @@ class BrokerAddress(Struct, frozen=True):
     tls: bool = False
     username: str | None = None
     password: str | None = None
+    ca_file: str | None = None
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
@@ -21,12 +26,17 @@ class BrokerAddress(Struct, frozen=True):
         try:
             parts = urlsplit(url.strip())
             port = parts.port
+            (parts.hostname or "").encode("idna")
         except ValueError:
             raise error from None
         if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or parts.path.strip("/"):
             raise error
         tls = parts.scheme == "mqtts"
         username, password = (text and unquote(text) for text in (parts.username, parts.password))
+        if password:
+            advice = "others on this machine can read a password in a URL; use SCR_BROKER_PASSWORD"
+            warnings.warn(advice, InputWarning, stacklevel=2)
+        password = password or os.environ.get("SCR_BROKER_PASSWORD")
         return cls(parts.hostname, port or (8883 if tls else 1883), tls, username, password)
 
     def __repr__(self) -> str:

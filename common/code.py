@@ -45,7 +45,7 @@ class Code:
 
     def syndrome(self, word: Integers) -> Integers:
         products = word[self.columns] * self.weights
-        return np.add.reduceat(products, self.check_starts[:-1]) % self.field
+        return np.add.reduceat(products, self.check_starts[:-1].astype(np.intp)) % self.field
 
 
 @lru_cache(maxsize=8)

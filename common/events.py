@@ -99,6 +99,14 @@ class MessageArrived(Event):
     size: Size
 
 
+class MessageQueued(Event):
+    """The outbox accepted live input: the message is on disk."""
+
+    device: Device
+    message: Number
+    size: Size
+
+
 class Abstained(Event):
     """The device's gain is under the threshold, so its packet waits for a later frame."""
 

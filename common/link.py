@@ -6,6 +6,7 @@ hooks that are private to aiomqtt 2, which is why the dependency is capped below
 """
 
 import asyncio
+import secrets
 import socket
 import ssl
 from collections.abc import Callable, Coroutine
@@ -26,8 +27,7 @@ class Link(aiomqtt.Client):
     def __init__(
         self,
         address: BrokerAddress,
-        identifier: str,
-        deliver: Callable[[Inbox], None],
+        deliver: Callable[[Inbox], None] = lambda _: None,
         will: aiomqtt.Will | None = None,
     ) -> None:
         super().__init__(
@@ -35,11 +35,12 @@ class Link(aiomqtt.Client):
             address.port,
             username=address.username,
             password=address.password,
-            identifier=identifier,
+            # Two clients with one id evict each other, so none is ever reused or guessable.
+            identifier=f"scr{secrets.token_hex(10)}",
             will=will,
             keepalive=KEEPALIVE_SECONDS,
             timeout=KEEPALIVE_SECONDS,
-            tls_context=ssl.create_default_context() if address.tls else None,
+            tls_context=ssl.create_default_context(cafile=address.ca_file) if address.tls else None,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self._client.disable_logger()

@@ -1,6 +1,5 @@
 """A node's structured log: one JSON object a line, written whole, batch by batch."""
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -11,8 +10,18 @@ import msgspec
 import structlog
 
 from scr.common.events import Event
+from scr.common.files import LineFile
+from scr.common.scenario import Scenario
+
+ROTATE_BYTES = 8 << 20
+_ROTATED_FILES_KEPT = 4
 
 Echo = Callable[[Event], None]
+
+
+def rotation_for(scenario: Scenario, size: int = ROTATE_BYTES) -> int | None:
+    """A finite run keeps its whole log; one that runs until stopped cannot."""
+    return None if scenario.frames else size
 
 
 class _Lines:
@@ -24,16 +33,20 @@ class _Lines:
 
 
 class EventLog:
-    def __init__(self, folder: Path, node: str, echo: Echo | None = None) -> None:
-        self.path = folder / "logs" / f"{node}.jsonl"
+    def __init__(
+        self, folder: Path, node: str, echo: Echo | None = None, rotate_bytes: int | None = None
+    ) -> None:
+        """With `rotate_bytes`, a full file becomes `<node>.000001.jsonl`, and old ones go."""
+        self._path = folder / "logs" / f"{node}.jsonl"
         self._node = node
         self._echo = echo
+        self._rotate_bytes = rotate_bytes
         self._lines = _Lines()
         self._time = ""
         processors: list[Any] = [self._stamp, self._render]
         self._logger = structlog.BoundLogger(self._lines, processors, {})
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = os.open(self.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o644)
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = LineFile(self._path)
 
     def write(self, events: list[Event]) -> None:
         if not events:
@@ -44,11 +57,22 @@ class EventLog:
             if self._echo:
                 self._echo(event)
         with suppress(OSError):  # a full disk must not stop the protocol from reporting it
-            os.write(self._file, b"\n".join(self._lines.pending) + b"\n")
+            self._file.append(b"\n".join(self._lines.pending) + b"\n")
+            if self._rotate_bytes and self._file.size >= self._rotate_bytes:
+                self._rotate()
         self._lines.pending.clear()
 
     def close(self) -> None:
-        os.close(self._file)
+        self._file.close()
+
+    def _rotate(self) -> None:
+        older = sorted(self._path.parent.glob(f"{self._node}.[0-9]*.jsonl"))
+        number = int(older[-1].suffixes[0][1:]) + 1 if older else 1
+        self._path.rename(self._path.with_name(f"{self._node}.{number:06}.jsonl"))
+        full, self._file = self._file, LineFile(self._path)
+        full.close()
+        for path in older[: 1 - _ROTATED_FILES_KEPT]:
+            path.unlink()
 
     def _stamp(self, _: object, level: str, fields: dict[str, Any]) -> dict[str, Any]:
         return {"ts": self._time, "level": level, "node": self._node, **fields}

@@ -105,8 +105,12 @@ class Announce(_Record, frozen=True, tag="announce"):
 
 
 class Welcome(_Record, frozen=True, tag="welcome"):
-    """Channel to a peer: the air interface, and for Bose–Chowla the s of the peer's own devices."""
+    """Channel to a peer: the air interface, and for Bose–Chowla the s of the peer's own devices.
 
+    A `fresh` network has played no frame, so any sequence number is free.
+    """
+
+    fresh: bool
     profile: Profile
     signatures: dict[Identity, Annotated[str, Meta(pattern=r"^[0-9]{1,400}\Z")]]
 
@@ -163,10 +167,11 @@ class Refusal(_Record, frozen=True, tag="refusal"):
 
 
 class Finish(_Record, frozen=True, tag="finish"):
-    """Channel to peers: the run is over after `frames` frames."""
+    """Channel to peers: the run ends after `frames` frames; `scripted` if none had live input."""
 
     frames: Count
     failure: str | None
+    scripted: bool
 
 
 class Goodbye(_Record, frozen=True, tag="goodbye"):

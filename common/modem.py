@@ -45,10 +45,12 @@ class Modem:
         self._batch_choices = _choices(field, selectors - batched)
         self._batch_basis = basis[batched:]
 
-    def waveform(self, signature: Integers, packet: Packet, device: int, frame: int) -> Reals:
+    def waveform(
+        self, signature: Integers, packet: Packet, device: int, frame: int, key: bytes = b""
+    ) -> Reals:
         """X, before precoding. Its mean square is at most P."""
         profile, field = self.profile, self.profile.field
-        data = pack(packet, profile.payload_bytes, device, frame)
+        data = pack(packet, profile.payload_bytes, device, frame, key)
         body = to_symbols(data, field, profile.packet_symbols) + self._scrambler(device, frame)
         selector = np.zeros(profile.selector_symbols, np.int64)
         word = np.concatenate((signature, selector, body)) % field
@@ -62,13 +64,13 @@ class Modem:
         # Should no mask suffice, the limit still holds, at the price of a slightly blurred sum.
         return samples if energy <= limit else samples * (limit / energy) ** 0.5
 
-    def packet(self, body: Integers, device: int, frame: int) -> Packet | None:
+    def packet(self, body: Integers, device: int, frame: int, key: bytes = b"") -> Packet | None:
         """The packet in one device's selector and packet symbols; None if its check fails."""
         profile = self.profile
         selector, symbols = body[: profile.selector_symbols], body[profile.selector_symbols :]
         plain = (symbols - selector @ self._masks - self._scrambler(device, frame)) % profile.field
         data = from_symbols(plain, profile.field, profile.payload_bytes + OVERHEAD_BYTES)
-        return None if data is None else unpack(data, device, frame)
+        return None if data is None else unpack(data, device, frame, key)
 
     def _scrambler(self, device: int, frame: int) -> Integers:
         profile = self.profile

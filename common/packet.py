@@ -28,16 +28,16 @@ SEQUENCE_REQUEST = Packet(0, b"", first=False, last=False)
 """Asks for a free sequence number. No message has an empty fragment in its middle."""
 
 
-def pack(packet: Packet, payload_bytes: int, device: int, frame: int) -> bytes:
+def pack(packet: Packet, payload_bytes: int, device: int, frame: int, key: bytes = b"") -> bytes:
     header = packet.first << 31 | packet.last << 30 | len(packet.payload) << 17 | packet.sequence
     content = header.to_bytes(4) + packet.payload.ljust(payload_bytes, b"\0")
-    return content + _check(content, device, frame)
+    return content + _check(content, device, frame, key)
 
 
-def unpack(data: bytes, device: int, frame: int) -> Packet | None:
+def unpack(data: bytes, device: int, frame: int, key: bytes = b"") -> Packet | None:
     """The packet, or None unless `device` sent exactly these bytes in `frame`."""
     content = data[:-4]
-    if not compare_digest(data[-4:], _check(content, device, frame)):
+    if not compare_digest(data[-4:], _check(content, device, frame, key)):
         return None
     header = int.from_bytes(content[:4])
     length = header >> 17 & 0x1FFF
@@ -51,8 +51,15 @@ def unpack(data: bytes, device: int, frame: int) -> Packet | None:
     )
 
 
-def _check(content: bytes, device: int, frame: int) -> bytes:
-    return blake2s(device.to_bytes(4) + frame.to_bytes(8) + content, digest_size=4).digest()
+def _check(content: bytes, device: int, frame: int, key: bytes) -> bytes:
+    """With a key this is a tag: only the device can make it, and only for this frame."""
+    covered = device.to_bytes(4) + frame.to_bytes(8) + content
+    return blake2s(covered, digest_size=4, key=key).digest()
+
+
+def device_key(network_key: bytes, device: int) -> bytes:
+    """A device's key, which tells nothing of any other's. No network key, no device key."""
+    return blake2s(device.to_bytes(4), key=network_key).digest() if network_key else b""
 
 
 @lru_cache(maxsize=64)

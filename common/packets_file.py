@@ -15,7 +15,7 @@ from typing import NamedTuple
 from scr.common.errors import InputError
 from scr.common.packet_rows import LineError, Row, rows
 from scr.common.packet_times import parse_time
-from scr.common.scenario import MAX_DEVICES, MAX_FRAMES, MAX_MESSAGE_BYTES
+from scr.common.scenario import MAX_DEVICES, MAX_FRAMES, MAX_MESSAGE_BYTES, Scenario
 from scr.common.text import quoted, read_text
 
 MAX_FILE_BYTES = 256 << 20
@@ -51,6 +51,11 @@ class _Message(NamedTuple):
     clock: str
     frame: int | None
     payload: bytes
+
+
+def packets_of(scenario: Scenario) -> Packets | None:
+    traffic = scenario.traffic
+    return read_packets(Path(traffic.packets), traffic.frame_seconds) if traffic.packets else None
 
 
 def read_packets(path: Path, frame_seconds: float) -> Packets:

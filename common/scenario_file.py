@@ -10,13 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from scr.common.errors import InputError, InputWarning
-from scr.common.packets_file import read_packets
+from scr.common.files import write_atomically
+from scr.common.packets_file import packets_of, read_packets
 from scr.common.scenario import FORMAT, Scenario
 from scr.common.scenario_keys import Value, find_key, keys
 from scr.common.text import quoted, read_text
 
+SCENARIO_FILE = "scenario.toml"
+PACKETS_FILE = "packets.jsonl"
 _MAX_FILE_BYTES = 1 << 20
 
 
@@ -60,6 +64,18 @@ def scenario_toml(scenario: Scenario) -> str:
             current = section
         lines.append(f"{leaf} = {json.dumps(value, ensure_ascii=False)}")
     return "\n".join(lines) + "\n"
+
+
+def store_scenario(scenario: Scenario, folder: Path) -> None:
+    """Write the scenario, with its packets, so that the folder alone repeats the run."""
+    if packets := packets_of(scenario):
+        write_atomically(folder / PACKETS_FILE, "".join(packets.json_lines()).encode())
+        scenario = with_packets(scenario, PACKETS_FILE)
+    write_atomically(folder / SCENARIO_FILE, scenario_toml(scenario).encode())
+
+
+def with_packets(scenario: Scenario, path: str) -> Scenario:
+    return replace(scenario, traffic=replace(scenario.traffic, packets=path))
 
 
 def _fit_to_packets(values: dict[str, Any], given: Mapping[str, Value]) -> None:

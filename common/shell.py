@@ -16,7 +16,9 @@ from scr.common.link import Inbox, Link
 from scr.common.log import EventLog
 from scr.common.machine import Ending, Machine
 
-_RECONNECT_SECONDS = 0.5
+RECONNECT_SECONDS = 0.5
+# Bad user name or password, and not authorised.
+_LOGIN_REFUSED = (134, 135)
 
 
 def new_session() -> int:
@@ -30,9 +32,9 @@ class Shell:
         self.machine = machine
         self.after_step: Callable[[], None] = lambda: None
         self._log = log
-        self._broker = broker
+        self.broker = broker
         self._network = network
-        self._prefix = f"scr/{network}/"
+        self.prefix = f"scr/{network}/"
         self._loop = asyncio.get_running_loop()
         self._link: Link | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -75,7 +77,7 @@ class Shell:
             if machine.letters:
                 if self._link is not None:
                     self._link.send(
-                        [(self._prefix + each.topic, wire.encode(each)) for each in machine.letters]
+                        [(self.prefix + each.topic, wire.encode(each)) for each in machine.letters]
                     )
                 machine.letters.clear()
             if machine.events:
@@ -102,7 +104,7 @@ class Shell:
     def _on_inbox(self, inbox: Inbox) -> None:
         def receive(now: float) -> None:
             for message in inbox:
-                topic = message.topic.removeprefix(self._prefix)
+                topic = message.topic.removeprefix(self.prefix)
                 try:
                     if message.retain:
                         raise PeerError("retained", "the broker kept this from an earlier time")
@@ -118,23 +120,27 @@ class Shell:
         machine = self.machine
         will = None
         if last := machine.last_will():
-            will = aiomqtt.Will(self._prefix + last.topic, wire.encode(last))
+            will = aiomqtt.Will(self.prefix + last.topic, wire.encode(last))
         complaint = ""
         while True:
             try:
-                async with Link(
-                    self._broker, f"scr{machine.session:x}", self._on_inbox, will
-                ) as link:
+                async with Link(self.broker, self._on_inbox, will) as link:
                     await link.subscribe(
-                        [(self._prefix + topic, 0) for topic in machine.subscriptions]
+                        [(self.prefix + topic, 0) for topic in machine.subscriptions]
                     )
                     self._link, complaint = link, ""
-                    self._log.write([events.Connected(repr(self._broker), self._network)])
+                    self._log.write([events.Connected(repr(self.broker), self._network)])
                     self.step(machine.connected)
                     await link.until_lost()
             except aiomqtt.MqttError as error:
-                if not complaint:
-                    complaint = f"waiting for the broker at {self._broker!r} ({error})"
-                    self._log.write([events.Waiting(complaint)])
+                if getattr(error, "rc", None) in _LOGIN_REFUSED:
+                    refusal = (
+                        f"the broker at {self.broker!r} refuses the login; check the credentials"
+                    )
+                    self.stop(Ending("refused", refusal))
+                elif complaint != str(error):
+                    complaint = str(error)
+                    waiting = f"waiting for the broker at {self.broker!r} ({error})"
+                    self._log.write([events.Waiting(waiting)])
             self._link = None
-            await asyncio.sleep(_RECONNECT_SECONDS)
+            await asyncio.sleep(RECONNECT_SECONDS)

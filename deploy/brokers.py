@@ -1,9 +1,12 @@
 """Runs an MQTT broker: Mosquitto, or the embedded amqtt."""
 
 import asyncio
+import ctypes
 import os
 import shutil
+import signal
 import socket
+import sys
 import tempfile
 from pathlib import Path
 from typing import Literal
@@ -12,6 +15,14 @@ from scr.common.errors import InputError, RunError
 
 BrokerKind = Literal["mosquitto", "embedded"]
 LOOPBACK = "127.0.0.1"
+MOSQUITTO_TUNING = [
+    "set_tcp_nodelay true",
+    # Mosquitto drops messages when a queue is full, and a beacon can bring thousands at once.
+    "max_queued_messages 200000",
+    "sys_interval 0",
+    "log_dest stderr",
+]
+_PR_SET_PDEATHSIG = 1
 
 
 def installed_brokers() -> list[BrokerKind]:
@@ -42,37 +53,35 @@ def is_listening(host: str, port: int) -> bool:
 async def serve_broker(kind: BrokerKind, host: str, port: int) -> None:
     """Serve anonymous clients until cancelled."""
     if kind == "mosquitto":
-        await _serve_mosquitto(host, port)
+        await serve_mosquitto(
+            [f"listener {port} {host}", "allow_anonymous true", *MOSQUITTO_TUNING, "log_type error"]
+        )
     else:
         from scr.deploy.embedded_broker import serve_embedded
 
         await serve_embedded(host, port)
 
 
-async def _serve_mosquitto(host: str, port: int) -> None:
-    settings = [
-        f"listener {port} {host}",
-        "allow_anonymous true",
-        "persistence false",
-        "set_tcp_nodelay true",
-        # Mosquitto drops messages when a queue is full, and a beacon can bring thousands at once.
-        "max_queued_messages 200000",
-        "sys_interval 0",
-        "log_type error",
-        "log_dest stderr",
-    ]
+async def serve_mosquitto(settings: list[str], home: Path | None = None) -> None:
+    """Paths in `settings` are relative to `home`."""
     if os.geteuid() == 0:
-        settings.append("user root")  # the mosquitto user need not exist
+        settings = [*settings, "user root"]  # the mosquitto user may not exist, or read our files
     with tempfile.TemporaryDirectory(prefix="scr-") as folder:
         configuration = Path(folder, "mosquitto.conf")
         configuration.write_text("\n".join(settings) + "\n")  # noqa: ASYNC240
         process = await asyncio.create_subprocess_exec(
-            "mosquitto", "-c", configuration, stderr=asyncio.subprocess.PIPE
+            "mosquitto", "-c", configuration, cwd=home, preexec_fn=_die_with_parent
         )
         try:
-            _, complaint = await process.communicate()
+            await process.wait()
         finally:
             if process.returncode is None:
                 process.kill()
                 await process.wait()
-    raise RunError(f"Mosquitto ended with status {process.returncode} {complaint.decode()[-300:]}")
+    raise RunError(f"Mosquitto ended with status {process.returncode}")
+
+
+def _die_with_parent() -> None:
+    """Even when the parent is killed outright; Linux only."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -8,14 +8,13 @@ import asyncio
 import os
 import signal
 import sys
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 
 import msgspec
 
 from scr.common.errors import RunError
 from scr.common.link import run_loop
-from scr.common.log import EventLog
 from scr.common.machine import Ending
 from scr.common.shell import Shell, new_session
 from scr.deploy.orders import Orders, Report
@@ -41,25 +40,23 @@ async def _channel(orders: Orders) -> Ending:
     # On one machine a silent peer is far more likely busy than dead.
     patience = Patience(resend=5, drop=30 + orders.scenario.network.devices / 500, give_up=60)
     channel = Channel(orders.scenario, new_session(), patience)
-    return await serve(
-        Shell(channel, EventLog(Path(orders.folder), "channel"), orders.broker, orders.network)
-    )
+    return await serve(orders.shell(channel, "channel"))
 
 
 async def _base_station(orders: Orders) -> Ending:
     from scr.basestation.codebook import codebook_for
+    from scr.basestation.publisher import publishing
     from scr.basestation.station import Station
 
     scenario, folder = orders.scenario, Path(orders.folder)
     codebook = codebook_for(scenario.network)
     station = Station(scenario, orders.profile, codebook, orders.names, folder, new_session())
     with closing(station):
-        shell = Shell(
-            station.machine, EventLog(folder, "basestation"), orders.broker, orders.network
-        )
+        shell = orders.shell(station.machine, "basestation")
         shell.after_step = station.after_step
         report(Report("started"))
-        ending = await serve(shell)
+        async with publishing(station, shell) if orders.publish else nullcontext():
+            ending = await serve(shell)
     if ending == ORPHANED:
         from scr.deploy.summary import summarise, write_summary
 

@@ -11,6 +11,7 @@ from scr.basestation.codebook import codebook_for
 from scr.basestation.planning import plan
 from scr.common.broker_address import BrokerAddress
 from scr.common.errors import InputError, RunError
+from scr.common.packets_file import packets_of
 from scr.common.progress import Progress
 from scr.common.scenario import Scenario
 from scr.deploy import run_folder
@@ -51,7 +52,7 @@ def launch(
 
     with _interruptions() as interrupted:
         folder = run_folder.create(scenario, out)
-        job = Job(scenario, run_folder.packets_of(scenario), codebook, profile, folder, progress)
+        job = Job(scenario, packets_of(scenario), codebook, profile, folder, progress)
         try:
             summary = summarise(folder, scenario, run(job, interrupted))
             write_summary(folder, summary)

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from scr.basestation.station import Station
 from scr.channel.machine import Channel, Patience
 from scr.common.events import Event, Failed
-from scr.common.log import EventLog
+from scr.common.log import EventLog, rotation_for
 from scr.common.machine import Ending
 from scr.deploy.job import Job
 from scr.deploy.switchboard import Switchboard
@@ -23,7 +23,9 @@ def run_in_memory(job: Job, interrupted: threading.Event) -> Ending:
         station = Station(scenario, job.profile, job.codebook, names, job.folder, session=1)
         stack.callback(station.close)
         channel_log, base_log, device_log = (
-            stack.enter_context(closing(EventLog(job.folder, node)))
+            stack.enter_context(
+                closing(EventLog(job.folder, node, rotate_bytes=rotation_for(scenario)))
+            )
             for node in ("channel", "basestation", node_name(devices))
         )
 

@@ -8,19 +8,16 @@ import sys
 import traceback
 from contextlib import suppress
 from itertools import pairwise
-from pathlib import Path
 from typing import NoReturn
 
 from scr.common.link import run_loop
-from scr.common.log import EventLog
 from scr.common.machine import Ending
 from scr.common.modem import modem_for
-from scr.common.packets_file import Packets
-from scr.common.shell import Shell, new_session
+from scr.common.packets_file import Packets, packets_of
+from scr.common.shell import new_session
 from scr.deploy.child import ORPHANED, report, serve
 from scr.deploy.children import describe_exit
 from scr.deploy.orders import Orders, Report
-from scr.deploy.run_folder import packets_of
 from scr.device.hosting import node_name, scripted_host
 
 # More would overflow the broker's listen queue, and TCP would back off for seconds.
@@ -80,9 +77,7 @@ def _warm_up(orders: Orders) -> None:
 def _device_process(orders: Orders, packets: Packets | None, hosted: range, tell: int) -> NoReturn:
     async def main() -> Ending:
         host = scripted_host(orders.scenario, packets, hosted, new_session())
-        shell = Shell(
-            host, EventLog(Path(orders.folder), node_name(hosted)), orders.broker, orders.network
-        )
+        shell = orders.shell(host, node_name(hosted))
 
         def tell_when_joined() -> None:
             if host.welcomed:

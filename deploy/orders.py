@@ -1,12 +1,16 @@
 """What the launcher tells a child, on its standard input, and what children report back."""
 
+from pathlib import Path
 from typing import Literal
 
 from msgspec import Struct
 
 from scr.common.broker_address import BrokerAddress
+from scr.common.log import EventLog, rotation_for
+from scr.common.machine import Machine
 from scr.common.profile import Profile
 from scr.common.scenario import Scenario
+from scr.common.shell import Shell
 
 
 class Orders(Struct, frozen=True):
@@ -15,8 +19,13 @@ class Orders(Struct, frozen=True):
     folder: str
     broker: BrokerAddress
     network: str
+    publish: bool
     processes: int
     names: dict[int, str]
+
+    def shell(self, machine: Machine, node: str) -> Shell:
+        log = EventLog(Path(self.folder), node, rotate_bytes=rotation_for(self.scenario))
+        return Shell(machine, log, self.broker, self.network)
 
 
 class Report(Struct, frozen=True, array_like=True):

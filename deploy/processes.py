@@ -7,19 +7,17 @@ from collections.abc import Callable
 from contextlib import closing
 
 import aiomqtt
-from msgspec.structs import replace
 
 from scr.basestation.tally import read_tally
 from scr.common.broker_address import BrokerAddress
 from scr.common.errors import RunError
 from scr.common.link import Link, run_loop
 from scr.common.machine import Ending
-from scr.common.shell import new_session
+from scr.common.scenario_file import PACKETS_FILE, with_packets
 from scr.deploy.brokers import LOOPBACK, BrokerKind, free_port, is_listening
 from scr.deploy.children import Children
 from scr.deploy.job import Job
 from scr.deploy.orders import Orders
-from scr.deploy.run_folder import PACKETS_FILE
 
 # How long start-up may go without one more process joining.
 _START_SECONDS = 120
@@ -27,12 +25,12 @@ _START_SECONDS = 120
 
 def check_reachable(broker: BrokerAddress) -> None:
     async def visit() -> None:
-        async with Link(broker, f"scr{new_session():x}", lambda _: None):
+        async with Link(broker):
             pass
 
     try:
         run_loop(visit())
-    except (aiomqtt.MqttError, UnicodeError) as error:
+    except aiomqtt.MqttError as error:
         raise RunError(
             f"cannot connect to the broker at {broker!r}: {error}; check that it runs and the "
             "login is right, or leave --broker out to have one started"
@@ -57,8 +55,7 @@ class _Launch:
         job, started = self._job, self._started
         scenario = job.scenario
         if job.packets:
-            copy = str(job.folder.absolute() / PACKETS_FILE)
-            scenario = replace(scenario, traffic=replace(scenario.traffic, packets=copy))
+            scenario = with_packets(scenario, str(job.folder.absolute() / PACKETS_FILE))
         address = (
             broker if isinstance(broker, BrokerAddress) else BrokerAddress(LOOPBACK, free_port())
         )
@@ -69,6 +66,7 @@ class _Launch:
             broker=address,
             # A name of its own keeps this run apart from any other on the broker.
             network=f"{scenario.network.name}-{secrets.token_hex(6)}",
+            publish=isinstance(broker, BrokerAddress),
             processes=self._processes,
             names=job.packets.names if job.packets else {},
         )

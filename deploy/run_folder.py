@@ -4,20 +4,9 @@ import time
 from itertools import count
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from scr.common.errors import InputError
-from scr.common.packets_file import Packets, read_packets
 from scr.common.scenario import Scenario
-from scr.common.scenario_file import scenario_toml
-
-SCENARIO_FILE = "scenario.toml"
-PACKETS_FILE = "packets.jsonl"
-
-
-def packets_of(scenario: Scenario) -> Packets | None:
-    traffic = scenario.traffic
-    return read_packets(Path(traffic.packets), traffic.frame_seconds) if traffic.packets else None
+from scr.common.scenario_file import store_scenario
 
 
 def check_free(folder: Path) -> None:
@@ -30,21 +19,13 @@ def check_free(folder: Path) -> None:
 
 
 def create(scenario: Scenario, folder: Path | None) -> Path:
-    """Store the scenario, with its packets, so that the folder alone repeats the run."""
     try:
         if folder is None:
             folder = _dated_folder()
         check_free(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        # Exclusive creation settles a race between two runs with one --out.
-        with (folder / SCENARIO_FILE).open("x", encoding="utf-8") as file:
-            if packets := packets_of(scenario):
-                with (folder / PACKETS_FILE).open("w", encoding="utf-8") as copy:
-                    copy.writelines(packets.json_lines())
-                scenario = replace(
-                    scenario, traffic=replace(scenario.traffic, packets=PACKETS_FILE)
-                )
-            file.write(scenario_toml(scenario))
+        (folder / "logs").mkdir()  # settles a race between two runs with one --out
+        store_scenario(scenario, folder)
     except FileExistsError:
         raise _taken(folder or Path("runs")) from None
     except OSError as error:

@@ -1,9 +1,10 @@
 """`summary.json`: the base station's tally, and an audit of what it delivered."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 
@@ -11,9 +12,8 @@ from scr.basestation.delivery import read_deliveries
 from scr.basestation.tally import read_tally
 from scr.common.files import write_atomically
 from scr.common.machine import Ending
-from scr.common.packets_file import Arrival
+from scr.common.packets_file import Arrival, packets_of
 from scr.common.scenario import Scenario
-from scr.deploy.run_folder import packets_of
 from scr.device.traffic import arrivals
 
 SUMMARY_FILE = "summary.json"
@@ -30,14 +30,16 @@ class Contention(msgspec.Struct, frozen=True):
 
 
 class Summary(msgspec.Struct, frozen=True):
+    """The counts that need the devices' side are None where the traffic was live."""
+
     format: int
     status: Literal["done", "failed", "interrupted"]
     detail: str
-    offered: int
+    offered: int | None
     delivered: int
-    pending: int
-    duplicates: int
-    corrupted: int
+    pending: int | None
+    duplicates: int | None
+    corrupted: int | None
     packets: int
     frames: int
     skipped_frames: int
@@ -80,8 +82,16 @@ class _Ledger:
         return count
 
 
-def summarise(folder: Path, scenario: Scenario, ending: Ending) -> Summary:
-    tally, packets = read_tally(folder), packets_of(scenario)
+class _Audit(NamedTuple):
+    delivered: int
+    offered: int | None = None
+    pending: int | None = None
+    duplicates: int | None = None
+    corrupted: int | None = None
+
+
+def _audit(folder: Path, scenario: Scenario, frames_reached: float) -> _Audit:
+    packets = packets_of(scenario)
     ledgers: defaultdict[int, _Ledger] = defaultdict(lambda: _Ledger(iter(())))
     for device in range(1, scenario.network.devices + 1):
         ledgers[device] = _Ledger(arrivals(scenario, packets, device))
@@ -91,11 +101,20 @@ def summarise(folder: Path, scenario: Scenario, ending: Ending) -> Summary:
     corrupted = sum(ledger.corrupted for ledger in ledgers.values())
     duplicates = sum(ledger.duplicates for ledger in ledgers.values())
     # Traffic that a run cut short never got round to generating was not offered.
-    horizon = float("inf") if packets or ending.status == "done" else tally.frames
+    horizon = math.inf if packets else frames_reached
     pending = sum(ledger.pending(horizon) for ledger in ledgers.values())
-    if ending.status == "done" and (pending or corrupted or duplicates):
-        detail = f"{pending} messages are missing, {corrupted} corrupted and {duplicates} doubled"
-        ending = Ending("failed", detail)
+    return _Audit(delivered, delivered + corrupted + pending, pending, duplicates, corrupted)
+
+
+def summarise(folder: Path, scenario: Scenario, ending: Ending, scripted: bool = True) -> Summary:
+    tally, done = read_tally(folder), ending.status == "done"
+    if scripted:
+        audit = _audit(folder, scenario, math.inf if done else tally.frames)
+    else:
+        audit = _Audit(sum(1 for _ in read_deliveries(folder)))
+    if done and (audit.pending or audit.corrupted or audit.duplicates):
+        faults = f"{audit.pending} missing, {audit.corrupted} corrupted, {audit.duplicates} doubled"
+        ending = Ending("failed", f"the deliveries differ from the messages given: {faults}")
 
     contention = []
     for contenders, counts in sorted(tally.by_contenders.items()):
@@ -107,11 +126,7 @@ def summarise(folder: Path, scenario: Scenario, ending: Ending) -> Summary:
         format=FORMAT,
         status="failed" if ending.status == "refused" else ending.status,
         detail=ending.detail,
-        offered=delivered + corrupted + pending,
-        delivered=delivered,
-        pending=pending,
-        duplicates=duplicates,
-        corrupted=corrupted,
+        **audit._asdict(),
         packets=tally.packets,
         frames=tally.frames,
         skipped_frames=tally.skipped_frames,

@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+from scr.common.errors import InputError
+from scr.common.node import Node
 from scr.common.packets_file import Packets
 from scr.common.scenario import Scenario
-from scr.device.machine import DeviceHost
+from scr.common.text import ranges
+from scr.device.machine import DeviceHost, Provisioned
 from scr.device.queue import ScriptQueue
 from scr.device.traffic import arrivals
 
@@ -18,3 +21,27 @@ def scripted_host(
 
 def node_name(devices: Sequence[int]) -> str:
     return f"device-{devices[0]}" if len(devices) == 1 else f"devices-{devices[0]}-{devices[-1]}"
+
+
+def bundled_identities(node: Node) -> list[int]:
+    if node.bundle is None:
+        raise InputError(
+            "say which device this is, as in --ids 7 or --ids 1-10, or give its --bundle"
+        )
+    return [node.bundle.manifest.device]
+
+
+def check_identities(node: Node, devices: Sequence[int]) -> None:
+    most = node.scenario.network.devices
+    if not 1 <= devices[0] <= devices[-1] <= most:
+        raise InputError(
+            f"identities run from 1 to network.devices ({most}), got {ranges(devices)}"
+        )
+    if node.bundle and list(devices) != bundled_identities(node):
+        raise InputError(f"the bundle is device {node.bundle.manifest.device}'s; leave --ids out")
+
+
+def provisioned(node: Node) -> Provisioned | None:
+    if node.bundle is None:
+        return None
+    return Provisioned(list(map(int, node.bundle.manifest.signature)), node.bundle.key)

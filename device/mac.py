@@ -1,6 +1,7 @@
 """One device's medium access: a packet a frame, sent whenever its turn is called, until ACKed."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from scr.common import draws, events
 from scr.common.arrays import Integers
@@ -33,6 +34,15 @@ class _Contention:
     slot: int = -1
 
 
+class Radio(NamedTuple):
+    """What a device needs to make a waveform, once it has joined."""
+
+    modem: Modem
+    signature: Integers
+    key: bytes
+    fresh_network: bool
+
+
 class Mac:
     __slots__ = ("_contention", "_fragment", "_log", "_logged", "_scenario", "device", "queue")
 
@@ -53,9 +63,7 @@ class Mac:
         head = self.queue.peek(0)
         return None if head is None else max(head.frame, 0)
 
-    def on_beacon(
-        self, frame: int, pilot: float, modem: Modem, signature: Integers
-    ) -> Transmission | Silence:
+    def on_beacon(self, frame: int, pilot: float, radio: Radio) -> Transmission | Silence:
         if self._contention is None or self._contention.frame != frame:
             self._contention = None
             head = self.queue.peek(0)
@@ -72,8 +80,10 @@ class Mac:
             if abs(pilot) < max(self._scenario.radio.gain_threshold, 1e-9):
                 self._log.append(events.Abstained(frame, 0, self.device, number, abs(pilot)))
                 return Silence(self.device, frame + 1, abstained=True)
+            if self.queue.sequence is None and radio.fresh_network:
+                self._advance(0, pop=False)
             packet = self._packet(head.payload)
-            waveform = modem.waveform(signature, packet, self.device, frame)
+            waveform = radio.modem.waveform(radio.signature, packet, self.device, frame, radio.key)
             self._contention = _Contention(
                 frame,
                 packet,
@@ -118,17 +128,25 @@ class Mac:
         if verdict.restart is not None:
             # A message keeps the numbers that it has, or a second copy would look new.
             if self.queue.sequence is None:
-                self.queue.advance(verdict.restart, pop=False)
+                self._advance(verdict.restart, pop=False)
             self._fragment = 0
             self._log.append(events.MessageRestarted(frame, own.slot, self.device, number))
         elif packet != SEQUENCE_REQUEST:
             if packet.last:
-                self.queue.advance((packet.sequence + 1) % SEQUENCE_NUMBERS, pop=True)
+                self._advance((packet.sequence + 1) % SEQUENCE_NUMBERS, pop=True)
             self._fragment = 0 if packet.last else self._fragment + 1
             self._log.append(
                 events.PacketAcked(
                     frame, own.slot, self.device, number, packet.sequence, packet.last
                 )
+            )
+
+    def _advance(self, sequence: int, pop: bool) -> None:
+        try:
+            self.queue.advance(sequence, pop)
+        except OSError as error:  # the message is sent again, and known for a repeat
+            self._log.append(
+                events.WriteFailed(f"device {self.device} cannot record an ACK: {error}")
             )
 
     def _packet(self, message: bytes) -> Packet:

@@ -1,10 +1,10 @@
 """The state machine of a process that hosts one device or many."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from scr.common.arrays import Integers
 from scr.common.errors import PeerError
 from scr.common.machine import Ending, Peer
 from scr.common.messages import (
@@ -21,26 +21,40 @@ from scr.common.messages import (
 from scr.common.modem import Modem, modem_for
 from scr.common.scenario import Scenario
 from scr.common.signature import power_sum_numbers
-from scr.device.mac import Mac
+from scr.device.mac import Mac, Radio
 from scr.device.queue import Queue
 
 # Keeps an answer for thousands of devices within what any broker accepts.
 _ANSWER_BYTES = 1 << 19
 
 
+class Provisioned(NamedTuple):
+    """A lone device's signature and key, from its bundle."""
+
+    signature: list[int]
+    key: bytes
+
+
 class DeviceHost(Peer):
     def __init__(
-        self, scenario: Scenario, queues: Mapping[int, Queue], session: int, live: bool = False
+        self,
+        scenario: Scenario,
+        queues: Mapping[int, Queue],
+        session: int,
+        live: bool = False,
+        provisioned: Provisioned | None = None,
     ) -> None:
         super().__init__(session, str(min(queues)))
         self._scenario = scenario
         self._live = live
+        self._provisioned = provisioned
+        self._fresh = False
         self._macs = {
             device: Mac(device, scenario, queue, self.events) for device, queue in queues.items()
         }
         self._modem: Modem | None = None
         self._logarithms: dict[int, str] = {}
-        self._signatures: dict[int, Integers] = {}
+        self._radios: dict[int, Radio] = {}
         self._position = (-1, 0)
 
     @property
@@ -74,7 +88,8 @@ class DeviceHost(Peer):
             raise PeerError("malformed", "the air interface does not suit this network")
         self._modem = modem_for(profile)
         self._logarithms = welcome.signatures
-        self._signatures.clear()
+        self._fresh = welcome.fresh and not self._live
+        self._radios.clear()
         self._position = (-1, 0)
 
     def _hear(self, message: Message) -> None:
@@ -99,21 +114,24 @@ class DeviceHost(Peer):
         for place, device in enumerate(message.listeners):
             mac = self._macs[device]
             if beacon:
-                signature = self._signature(device, self._modem)
-                replies.append(mac.on_beacon(frame, message.pilots[place], self._modem, signature))
+                radio = self._radio(device, self._modem)
+                replies.append(mac.on_beacon(frame, message.pilots[place], radio))
             else:
                 replies.append(mac.on_turn(frame, slot, message.turn))
         batch = max(1, _ANSWER_BYTES // (4 * self._modem.profile.samples))
         for start in range(0, len(replies), batch):
             self._send(Answer(frame, slot, replies[start : start + batch]))
 
-    def _signature(self, device: int, modem: Modem) -> Integers:
-        if device not in self._signatures:
-            profile = modem.profile
-            if profile.signature == "bose-chowla":
+    def _radio(self, device: int, modem: Modem) -> Radio:
+        if device not in self._radios:
+            profile, key = modem.profile, b""
+            if self._provisioned:
+                numbers, key = self._provisioned
+            elif profile.signature == "bose-chowla":
                 numbers = [int(self._logarithms[device])]
             else:
                 table = power_sum_numbers(np.array([device - 1]), profile.prime, profile.resolvable)
                 numbers = table[0].tolist()
-            self._signatures[device] = profile.signature_format.amplitudes(numbers)
-        return self._signatures[device]
+            signature = profile.signature_format.amplitudes(numbers)
+            self._radios[device] = Radio(modem, signature, key, self._fresh)
+        return self._radios[device]

@@ -16,7 +16,7 @@ class Queue(Protocol):
         """The head (0) or the message behind it (1)."""
 
     def advance(self, sequence: int, pop: bool) -> None:
-        """Set `sequence` and, with `pop`, drop the head: both or neither."""
+        """Set `sequence` and, with `pop`, drop the head: both, or neither and OSError."""
 
 
 class ScriptQueue:
@@ -24,7 +24,7 @@ class ScriptQueue:
 
     def __init__(self, arrivals: Iterator[Arrival]) -> None:
         self.number = 0
-        self.sequence: int | None = 0
+        self.sequence: int | None = None
         self._arrivals = arrivals
         self._next = (next(arrivals, None), next(arrivals, None))
 

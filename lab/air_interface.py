@@ -69,7 +69,7 @@ class AirInterface:
     ) -> bytes | None:
         """`device`'s payload, once `others` are subtracted; None if that fails its check."""
         body = decoded.total.body - sum(other.total.body for other in others)
-        packet = self._modem.packet(body % self.profile.field, device, frame)
+        packet = self._modem.packet(body, device, frame)
         return None if packet is None else packet.payload
 
 

@@ -10,11 +10,11 @@ import msgspec
 from scr.basestation.delivery import Delivery, read_deliveries
 from scr.common.errors import InputError
 from scr.common.machine import Ending
+from scr.common.node import is_role_folder
 from scr.common.progress import Progress, no_progress
 from scr.common.scenario import Scenario
-from scr.common.scenario_file import load_scenario
+from scr.common.scenario_file import SCENARIO_FILE, load_scenario
 from scr.deploy.launch import launch
-from scr.deploy.run_folder import SCENARIO_FILE
 from scr.deploy.summary import FORMAT, SUMMARY_FILE, Summary, summarise
 from scr.lab.theory import expected_slots, ideal_slot_rate
 
@@ -75,7 +75,11 @@ def read_run(folder: str | os.PathLike[str]) -> Run:
     try:
         if not (path / SUMMARY_FILE).exists():
             unfinished = Ending("interrupted", "the run has not ended, or was killed")
-            return Run(path, scenario, summarise(path, scenario, unfinished))
+            return Run(
+                path,
+                scenario,
+                summarise(path, scenario, unfinished, scripted=not is_role_folder(path)),
+            )
         stored = msgspec.json.decode((path / SUMMARY_FILE).read_bytes(), type=dict)
         if stored.get("format") != FORMAT:
             raise InputError(f"{path} has a run format that this release cannot read; upgrade")

@@ -85,7 +85,7 @@ async def _on_link(node: _Node, broker: BrokerAddress) -> None:
         if replies := [reply for message in inbox for reply in node.react(bytes(message.payload))]:
             link.send(replies)
 
-    async with Link(broker, f"scr{new_session():x}", deliver) as link:
+    async with Link(broker, deliver) as link:
         await link.subscribe(node.topic)
         link.send(node.subscribed())
         await asyncio.Future()

@@ -27,12 +27,14 @@ class MemorySink:
         self.latest = {}
         self.messages = defaultdict(list)
         self.full = False
+        self.last_frame = -1
 
     def write(self, device, sequence, payload, frame, slot):
         if self.full:
             raise OSError(28, "No space left on device")
         self.messages[device].append(payload)
         self.latest[device] = sequence
+        self.last_frame = frame
 
 
 class Network:
@@ -61,9 +63,15 @@ class Network:
         self.channel = self.connect(Channel(self.scenario, next(self.sessions), Patience()))
         return self.channel
 
-    def start_base(self):
-        parts = (self.scenario, self.profile, self.codebook, self.sink, Tally())
-        self.base = self.connect(BaseStation(*parts, next(self.sessions)))
+    def start_base(self, key=b""):
+        parts = (
+            self.scenario,
+            self.profile,
+            self.codebook,
+            self.sink,
+            Tally(frames=self.sink.last_frame + 1),
+        )
+        self.base = self.connect(BaseStation(*parts, next(self.sessions), key))
         return self.base
 
     def start_devices(self, devices=None):

@@ -1,0 +1,101 @@
+"""A role that runs on its own: its settings, and the folder in which it resumes."""
+
+import fcntl
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from scr.common.broker_address import DEFAULT_URL, BrokerAddress
+from scr.common.bundle import Bundle, Role, read_bundle
+from scr.common.errors import InputError
+from scr.common.log import ROTATE_BYTES, Echo, EventLog, rotation_for
+from scr.common.machine import Machine
+from scr.common.scenario import Scenario
+from scr.common.scenario_file import SCENARIO_FILE, load_scenario, store_scenario
+from scr.common.shell import Shell
+
+_LOCKS = ".locks"
+
+
+def is_role_folder(folder: Path) -> bool:
+    return (folder / _LOCKS).is_dir()
+
+
+@dataclass(frozen=True)
+class Node:
+    scenario: Scenario
+    broker: BrokerAddress
+    folder: Path
+    bundle: Bundle | None = None
+    echo: Echo | None = None
+    log_bytes: int = ROTATE_BYTES
+
+    @classmethod
+    def configure(
+        cls,
+        role: Role,
+        scenario: Scenario | Path | None,
+        settings: Mapping[str, object],
+        broker: str | None,
+        out: Path | None,
+        bundle_folder: Path | None,
+    ) -> "Node":
+        """What is given outright wins over the bundle, and that over the defaults."""
+        bundle = None if bundle_folder is None else read_bundle(bundle_folder, role)
+        if not isinstance(scenario, Scenario):
+            if scenario is None and bundle:
+                scenario = bundle.folder / SCENARIO_FILE
+            elif scenario is None and out and not settings and (out / SCENARIO_FILE).is_file():
+                scenario = out / SCENARIO_FILE
+            scenario = load_scenario(scenario, settings)
+        address = BrokerAddress.parse(broker or DEFAULT_URL)
+        if bundle and broker and not address.tls:
+            raise InputError("a bundle's password is sent only over TLS; use mqtts://")
+        if bundle:
+            elsewhere = replace(bundle.broker, host=address.host, port=address.port)
+            address = elsewhere if broker else bundle.broker
+        return cls(scenario, address, out or Path("runs", scenario.network.name), bundle)
+
+    @contextmanager
+    def claim(self, name: str) -> Iterator[EventLog]:
+        """Take the folder as `name`, for as long as this lasts, and open that node's log."""
+        folder = self.folder
+        with ExitStack() as stack:
+            try:
+                stored = (folder / SCENARIO_FILE).exists()
+                if (folder / "logs").exists() and not is_role_folder(folder):
+                    raise InputError(f"{folder} holds a run of `scr run`; choose another --out")
+                (folder / _LOCKS).mkdir(parents=True, exist_ok=True)
+                lock = stack.enter_context((folder / _LOCKS / name).open("w"))
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if stored:
+                    self._check_same_network()
+                else:
+                    store_scenario(self.scenario, folder)
+                log = EventLog(folder, name, self.echo, rotation_for(self.scenario, self.log_bytes))
+            except BlockingIOError:
+                cure = "stop that one first"
+                raise InputError(
+                    f"the identity is taken: {name} already runs in {folder}; {cure}"
+                ) from None
+            except OSError as error:
+                raise InputError(
+                    f"cannot write to {folder}: {error.strerror}; choose another --out"
+                ) from None
+            yield stack.enter_context(closing(log))
+
+    def shell(self, machine: Machine, log: EventLog) -> Shell:
+        return Shell(machine, log, self.broker, self.scenario.network.name)
+
+    def _check_same_network(self) -> None:
+        """Sequence numbers and fragments stored here hold only for the network that made them."""
+        stored = load_scenario(self.folder / SCENARIO_FILE).shared_settings()
+        for key, ours in self.scenario.shared_settings().items():
+            if stored[key] != ours:
+                raise InputError(
+                    f"{self.folder} belongs to a network whose {key} is {stored[key]!r}, not "
+                    f"{ours!r}; use the same scenario, or another --out"
+                )

@@ -1,0 +1,32 @@
+"""`scr basestation`: the base station on its own, with its topics and its summary."""
+
+from contextlib import closing, suppress
+
+from scr.basestation.codebook import Codebook
+from scr.basestation.planning import plan
+from scr.basestation.publisher import publishing
+from scr.basestation.station import Station
+from scr.common.machine import Ending
+from scr.common.node import Node
+from scr.common.packets_file import packets_of
+from scr.common.shell import new_session
+from scr.deploy.summary import SUMMARY_FILE, summarise, write_summary
+
+
+async def serve_base_station(node: Node, codebook: Codebook) -> Ending:
+    scenario, folder = node.scenario, node.folder
+    packets, profile = packets_of(scenario), plan(scenario, codebook)
+    names, key = packets.names if packets else {}, node.bundle.key if node.bundle else b""
+    with node.claim("basestation") as log:
+        (folder / SUMMARY_FILE).unlink(missing_ok=True)  # it is about to be out of date
+        station = Station(
+            scenario, profile, codebook, names, folder, new_session(), key, durable=True
+        )
+        with closing(station):
+            shell = node.shell(station.machine, log)
+            shell.stop_on_signals()
+            async with publishing(station, shell):
+                ending = await shell.serve()
+        with suppress(OSError):  # the deliveries are safe, and the summary can be made from them
+            write_summary(folder, summarise(folder, scenario, ending, station.machine.scripted))
+    return ending
