@@ -1,9 +1,13 @@
 """The base station's state machine: samples in, feedback and deliveries out."""
 
+from copy import copy
+
 from scr.basestation.codebook import BoseChowla, Codebook
+from scr.basestation.feedback_cost import feedback_bits
+from scr.basestation.listener import Steps, Tools, Via
 from scr.basestation.reassembly import Reassembler, Sink
 from scr.basestation.receiver import Receiver
-from scr.basestation.resolver import Resolver, Steps, Tools, Via
+from scr.basestation.resolver import Resolver
 from scr.basestation.tally import Tally
 from scr.common import events
 from scr.common.errors import PeerError
@@ -42,12 +46,19 @@ class BaseStation(Peer):
         self.tally = tally
         self.scripted = False
         """Whether the run finished, with no traffic but its scenario's."""
-        self._settings = scenario.shared_settings()
+        self._scenario = scenario
         self._profile = profile
         self._reassembler = Reassembler(sink)
         receiver = Receiver(profile, scenario.network.devices)
         self._tools = Tools(
-            receiver, codebook, modem_for(profile), network_key, self._accept, self.events
+            receiver,
+            codebook,
+            modem_for(profile),
+            network_key,
+            cancels=scenario.network.resolution == "cancel",
+            expects_blur=scenario.radio.pilots > 0,
+            accept=self._accept,
+            log=self.events,
         )
         self._open: tuple[Resolver, Steps[None]] | None = None
         self._verdicts: list[Verdict] = []
@@ -63,7 +74,9 @@ class BaseStation(Peer):
     def _greeting(self) -> Announce:
         codebook = self._tools.codebook
         table = codebook.table[:, 0] if isinstance(codebook, BoseChowla) else ()
-        return Announce(self._settings, self._profile, list(map(str, table)), self.tally.frames)
+        settings, signatures = self._scenario.shared_settings(), list(map(str, table))
+        elapsed = copy(self.tally.elapsed)
+        return Announce(settings, self._profile, signatures, self.tally.frames, elapsed)
 
     def _join(self, welcome: Welcome) -> None:
         """The air interface is the base station's own."""
@@ -100,6 +113,9 @@ class BaseStation(Peer):
             turn = steps.send(samples)
         except StopIteration:
             turn = Beacon(resolver.trouble)
+        acks = [verdict.device for verdict in self._verdicts if verdict.restart is None]
+        bits = feedback_bits(self._verdicts, turn, self._scenario.network.devices)
+        self.events.append(events.FeedbackSent(*position, acks, bits))
         self.tally.count_slot(self.events[seen:])
         if isinstance(turn, Beacon):
             self._close_frame(None)
@@ -139,6 +155,7 @@ class BaseStation(Peer):
             )
             self.events.append(closed)
             self.tally.count_frame(closed)
+            self.tally.elapsed.add_frame(self._scenario, closed.frame, closed.slots)
 
     def _skip_to(self, frame: int) -> None:
         if (idle := frame - self.tally.frames) > 0:

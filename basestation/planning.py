@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 from msgspec.structs import replace
 
+from scr.basestation.blur import noise_allowance
 from scr.basestation.code_table import FieldTable, code_table, column_weights
 from scr.basestation.codebook import Codebook
 from scr.common.profile import Profile
@@ -12,6 +13,8 @@ from scr.common.scenario import Scenario
 from scr.common.signature import digits_needed
 
 _MASKS = 500
+# 5 dB, where the table of codes ends.
+_LEAST_POWER = 10**0.5
 # The chance that the loudest signature finds no mask that fits, and is scaled down.
 _NO_MASK_FITS = 1e-4
 # The chance that some symbol of a summed signature is off by a multiple of q.
@@ -20,8 +23,17 @@ _NORMAL = NormalDist()
 
 
 def plan(scenario: Scenario, codebook: Codebook) -> Profile:
-    network = scenario.network
+    """Blur is allowed for by taking the code of a lower SNR, and scaling it up to the power."""
     power = 10 ** (scenario.radio.snr_db / 10)
+    variance = min(noise_allowance(scenario), max(1, power / _LEAST_POWER))
+    profile, noise = _plan_at(power / variance, scenario, codebook), math.sqrt(variance)
+    is_complex = scenario.radio.baseband == "complex"
+    spacing = profile.spacing * noise
+    return replace(profile, power=power, spacing=spacing, noise=noise, is_complex=is_complex)
+
+
+def _plan_at(power: float, scenario: Scenario, codebook: Codebook) -> Profile:
+    network = scenario.network
     tables = code_table().fields
     # Tables whose spacings are far from what this power allows cannot win.
     tables = [table for table in tables if _nominal(power, table.field) > 0.85 * table.spacings[0]]

@@ -19,6 +19,12 @@ class SlotSum:
     def count(self) -> int:
         return int(self.signature[0])
 
+    def __add__(self, other: "SlotSum") -> "SlotSum":
+        return SlotSum(self.signature + other.signature, self.body + other.body)
+
+    def __sub__(self, other: "SlotSum") -> "SlotSum":
+        return SlotSum(self.signature - other.signature, self.body - other.body)
+
 
 class Receiver:
     def __init__(self, profile: Profile, devices: int) -> None:
@@ -38,17 +44,27 @@ class Receiver:
         if self._decoder is None:
             summed: Integers | None = np.rint(samples / profile.spacing).astype(np.int64)
         else:
-            summed = self._decoder.decode(samples[:length], profile.spacing)
+            noise = profile.noise
+            summed = self._decoder.decode(samples[:length] / noise, profile.spacing / noise)
         if summed is None:
             return None
         split = profile.signature_format.length
         signature = summed[:split]
         if profile.signature_copies > 1:
             # The code fixes each sum mod q. At low SNR one sample may miss the multiple of q.
-            copies = np.concatenate((samples[:split], samples[length:])).reshape(-1, split)
+            copies = np.concatenate((samples[:split], samples[length : profile.symbols])).reshape(
+                -1, split
+            )
             wraps = np.rint((copies.mean(0) / profile.spacing - signature) / profile.field)
             signature = signature + profile.field * wraps.astype(np.int64)
         count = int(signature[0])
         if not 0 <= count <= self._devices or abs(signature).max() > count * (profile.field // 2):
             return None
         return SlotSum(signature, summed[split : profile.information_symbols] % profile.field)
+
+    def crowd(self, samples: Reals) -> int:
+        """Roughly how many sent, from the energy of all but the signatures, which correlate."""
+        profile = self._profile
+        body = samples[profile.signature_format.length : profile.information_symbols]
+        # Rounding up a little costs a lone sender one split; rounding down strands a pair.
+        return min(int(float(body @ body) / len(body) / profile.power + 0.65), self._devices)

@@ -8,6 +8,7 @@ from msgspec import DecodeError, Struct, field, json
 
 from scr.common import events
 from scr.common.packet import Packet
+from scr.common.timebase import Elapsed
 
 TALLY_FILE = "tally.json"
 
@@ -31,11 +32,15 @@ class Tally(Struct):
     played_slots: int = 0
     busy_slots: int = 0
     slot_errors: int = 0
+    derived_sums: int = 0
+    rejected_derivations: int = 0
+    feedback_bits: int = 0
     packets: int = 0
     messages: int = 0
     message_bytes: int = 0
     seconds: float = 0.0
     digest: str = ""
+    elapsed: Elapsed = field(default_factory=Elapsed)
     by_contenders: dict[int, FrameCounts] = field(default_factory=dict)
 
     def count_slot(self, happened: Iterable[events.Event]) -> None:
@@ -48,6 +53,12 @@ class Tally(Struct):
             elif isinstance(event, events.SlotDecoded) and (event.slot or event.count):
                 outcome = f"{event.frame} {event.slot} {event.kind} {event.count} {event.devices}"
                 self._chain(outcome.encode())
+            elif isinstance(event, events.FeedbackSent):
+                self.feedback_bits += event.bits
+            elif isinstance(event, events.SumDerived):
+                self.derived_sums += 1
+            elif isinstance(event, events.DerivationRejected):
+                self.rejected_derivations += 1
 
     def count_packet(self, device: int, packet: Packet, message_size: int) -> None:
         self.packets += 1

@@ -1,42 +1,60 @@
-"""The physics: Y = Σ h·(X/h) + Z."""
+"""The physics: Y = Σ h·(X/ĥ) + Z."""
 
-import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from scr.common import draws
+from scr.common import draws, propagation
 from scr.common.arrays import Reals
 from scr.common.errors import PeerError
 from scr.common.profile import Profile
+from scr.common.propagation import Gain
 from scr.common.scenario import Scenario
 from scr.common.wire import unpack_samples
+
+
+class Path(NamedTuple):
+    """Between one device and the base station, for one frame."""
+
+    gain: Gain
+    pilots: list[float]
+
+
+class Carried(NamedTuple):
+    arriving: Reals
+    radiated: float
+    """Energy at the device's antenna, so after channel inversion."""
 
 
 class Air:
     def __init__(self, scenario: Scenario, profile: Profile) -> None:
         self.profile = profile
-        self._seed = scenario.seed
-        self._static = scenario.radio.fading == "static"
+        self._seed, self._radio = scenario.seed, scenario.radio
         self._noise = 0.0 if profile.ideal else 10 ** (-scenario.radio.margin_db / 20)
 
-    def gain(self, device: int, frame: int) -> float:
-        """h: a random sign, and |h| uniform in 0.5..1.5 for good, or Rayleigh with E h² = 1."""
-        draw = 2 * draws.uniform(self._seed, "gain", device, -1 if self._static else frame) - 1
-        size = 0.5 + abs(draw) if self._static else math.sqrt(-math.log(abs(draw)))
-        return math.copysign(size, draw)
+    def path(self, device: int, frame: int) -> Path:
+        link = (self._radio, self._seed, device, frame)
+        gain = propagation.gain(*link)
+        return Path(gain, propagation.pilots(*link, gain))
 
-    def carry(self, samples: bytes, gain: float) -> Reals:
+    def loses_feedback(self, device: int, frame: int, slot: int) -> bool:
+        """Whether the device misses what the base station says before this slot."""
+        loss = self._radio.feedback_loss
+        return loss > 0 and draws.uniform(self._seed, "feedback", device, frame, slot) < loss
+
+    def carry(self, samples: bytes, path: Path) -> Carried:
         """One device's waveform as it reaches the base station."""
-        arriving = unpack_samples(samples, self.profile.samples) * gain
-        power = float(arriving @ arriving) / len(arriving)
-        if power > self.profile.power:
-            raise PeerError(
-                "too_loud", f"power {power:.6g} is over the limit {self.profile.power:.6g}"
-            )
-        return arriving
+        profile = self.profile
+        sent = unpack_samples(samples, profile.samples)
+        radiated = float(sent @ sent)
+        believed = propagation.estimate(path.pilots, profile.is_complex)
+        power = radiated * abs(believed) ** 2 / len(sent)
+        if power > profile.power:
+            raise PeerError("too_loud", f"power {power:.6g} is over the limit {profile.power:.6g}")
+        return Carried(profile.scale(sent, path.gain), radiated)
 
-    def superpose(self, arriving: Mapping[int, Reals], frame: int, slot: int) -> Reals:
+    def superpose(self, arriving: Mapping[int, Carried], frame: int, slot: int) -> Reals:
         """Sums in identity order, so that the order of arrival cannot change a bit."""
         length = self.profile.samples
         if self._noise:
@@ -44,5 +62,5 @@ class Air:
         else:
             received = np.zeros(length)
         for device in sorted(arriving):
-            received += arriving[device]
+            received += arriving[device].arriving
         return received

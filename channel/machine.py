@@ -6,6 +6,7 @@ from typing import Literal
 
 from scr.channel.admission import Admission
 from scr.channel.air import Air
+from scr.channel.meter import Meter
 from scr.channel.roster import BASE_STATION, Member, Roster
 from scr.channel.slots import Slots
 from scr.common import events
@@ -50,13 +51,18 @@ class Patience:
 
 class Channel(Machine):
     def __init__(
-        self, scenario: Scenario, session: int, patience: Patience, one_identity_each: bool = False
+        self,
+        scenario: Scenario,
+        session: int,
+        patience: Patience,
+        meter: Meter,
+        one_identity_each: bool = False,
     ) -> None:
         super().__init__(session, ["tx/+", EVERYONE])
         self._scenario = scenario
         self._patience = patience
         self._roster = Roster(scenario, one_identity_each)
-        self._slots = Slots(self._roster, self.letters, self.events)
+        self._slots = Slots(scenario, self._roster, meter, self.letters, self.events)
         self._admission = Admission(
             self._roster,
             session,
@@ -142,6 +148,7 @@ class Channel(Machine):
             ):
                 for other in self._roster.by_link.values():
                     self._welcome(other)
+        member.early = self._slots.frame < 0
         self._roster.add(member)
         self.events.append(events.PeerJoined(member.name))
         self._on_greeting(member, greeting, now, known=False)
@@ -156,6 +163,8 @@ class Channel(Machine):
             if greeting.frame > slots.frame + 1:
                 self._end_frame()
                 slots.frame, self._origin = greeting.frame - 1, None
+            if not slots.in_frame:
+                slots.clock.catch_up(greeting.elapsed)
             self._welcome(member)
             return
         if not (known and greeting.welcomed):
@@ -163,12 +172,12 @@ class Channel(Machine):
         for device in member.identities:
             wake = greeting.wakes.get(device)
             if wake is not None and (member.live or not slots.is_awake(device)):
-                slots.wake_by(device, max(wake, self._clock(now)))
+                slots.sleepers.wake_by(device, max(wake, self._wall_tick(now)))
 
     def _welcome(self, member: Member) -> None:
         if self._announce is not None:
             table = self._announce.signatures
-            fresh = self._slots.frame < 0 and self._announce.frame == 0
+            fresh = member.early and self._announce.frame == 0
             own = {each: table[each - 1] for each in member.identities if table and each}
             self.letters.append(member.letter(Welcome(fresh, self._announce.profile, own)))
 
@@ -197,12 +206,14 @@ class Channel(Machine):
         slots.pass_on(feedback.verdicts)
         if not isinstance(feedback.turn, Beacon):
             slots.open_slot(feedback.turn)
-        elif stall := slots.watchdog.frame_ended(self._end_frame(), feedback.turn.trouble):
+            return
+        stall = slots.watchdog.frame_ended(self._end_frame(), feedback.turn.trouble)
+        if trouble := stall or slots.overload():
             slots.watchdog.progress()
             if self._scenario.frames or self._patience.supervised:
-                self._finish(stall)
+                self._finish(trouble)
             else:
-                self.events.append(events.Waiting(stall))
+                self.events.append(events.Waiting(trouble))
 
     def _advance(self, now: float) -> None:
         """Do whatever waits for nobody, then set the deadline."""
@@ -223,9 +234,7 @@ class Channel(Machine):
         if BASE not in roster.by_link or (self._awaits_everyone() and not self._began):
             return math.inf
         self._began = True
-        frame = slots.sleepers.next_frame()
-        if frame is not None:
-            frame = max(frame, slots.frame + 1)
+        frame = slots.next_busy_frame()
         if scenario.frames:
             end = scenario.frames if frame is None else frame
             if 0 < end - slots.frame - 1 <= _LONGEST_PLAYED_GAP:
@@ -251,11 +260,12 @@ class Channel(Machine):
         reproducible = self._scenario.frames or self._patience.supervised
         return bool(reproducible and self._roster.missing and not self._roster.had_live_input)
 
-    def _clock(self, now: float) -> int:
-        """The next frame by the wall clock, in a paced run."""
+    def _wall_tick(self, now: float) -> int:
+        """The tick of the next frame by the wall clock, in a paced run."""
         if self._origin is None:
             return 0
-        return math.ceil((now - self._origin) / self._scenario.traffic.frame_seconds)
+        frame = math.ceil((now - self._origin) / self._scenario.traffic.frame_seconds)
+        return self._slots.clock.tick_of(frame)
 
     def _wait(self, now: float) -> None:
         self._since, self._resend_at = now, now + self._patience.resend
@@ -274,6 +284,7 @@ class Channel(Machine):
             self.letters.append(roster.by_link[BASE].letter(self._samples))
             awaited = "the base station's feedback"
         elif BASE_STATION not in roster.by_identity:
+            self.letters.append(Letter(f"rx/{BASE}", 0, RollCall(self.session)))
             awaited = "the base station"
         elif roster.missing and (self._scenario.frames or len(roster.by_link) == 1):
             awaited = f"device {ranges(roster.missing)}"

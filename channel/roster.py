@@ -15,6 +15,8 @@ class Member:
     session: int
     identities: list[int]
     live: bool = False
+    early: bool = False
+    """Whether it joined before the channel's first frame."""
 
     @classmethod
     def greeting(cls, link: str, session: int, message: Hello | Announce) -> "Member":

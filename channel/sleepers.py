@@ -4,6 +4,7 @@ import heapq
 from bisect import bisect_left
 from dataclasses import dataclass
 
+from scr.channel.air import Path
 from scr.common.messages import Grant, Group
 
 
@@ -12,23 +13,23 @@ class Sleepers:
         self._wakes: dict[int, int] = {}
         self._heap: list[tuple[int, int]] = []
 
-    def wake_by(self, device: int, frame: int) -> None:
-        """Wake the device in `frame`, unless it is due sooner already."""
-        if frame < self._wakes.get(device, frame + 1):
-            self._wakes[device] = frame
-            heapq.heappush(self._heap, (frame, device))
+    def wake_by(self, device: int, tick: int) -> None:
+        """Wake the device at `tick`, unless it is due sooner already."""
+        if tick < self._wakes.get(device, tick + 1):
+            self._wakes[device] = tick
+            heapq.heappush(self._heap, (tick, device))
 
     def forget(self, device: int) -> None:
         self._wakes.pop(device, None)
 
-    def next_frame(self) -> int | None:
+    def next_tick(self) -> int | None:
         while self._heap and self._wakes.get(self._heap[0][1]) != self._heap[0][0]:
             heapq.heappop(self._heap)
         return self._heap[0][0] if self._heap else None
 
-    def rouse(self, frame: int) -> list[int]:
+    def rouse(self, tick: int) -> list[int]:
         woken = []
-        while (due := self.next_frame()) is not None and due <= frame:
+        while (due := self.next_tick()) is not None and due <= tick:
             woken.append(heapq.heappop(self._heap)[1])
             self.forget(woken[-1])
         return woken
@@ -38,7 +39,7 @@ class Sleepers:
 class Awake:
     """A device that heard this frame's beacon and has not left the frame."""
 
-    gain: float
+    path: Path
     coins: int = -1
     wake: int | None = None
 

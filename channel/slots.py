@@ -1,95 +1,130 @@
 """Emulated time in lock-step: a slot closes when every device that was called has answered."""
 
+import math
 from collections import defaultdict
 
-from scr.channel.air import Air
+from scr.channel.air import Air, Carried
+from scr.channel.clock import Clock
+from scr.channel.meter import Meter
 from scr.channel.roster import Member, Roster
 from scr.channel.sleepers import Awake, Contenders, Sleepers
-from scr.channel.watchdog import Watchdog
+from scr.channel.watchdog import Stability, Watchdog
 from scr.common import events
-from scr.common.arrays import Reals
 from scr.common.errors import PeerError
 from scr.common.messages import (
     Answer,
     Beacon,
     Downlink,
+    Grant,
+    Group,
     Letter,
     Samples,
     Transmission,
     Turn,
     Verdict,
 )
+from scr.common.scenario import Scenario
 from scr.common.wire import pack_samples
+
+_AT_ONCE = 0
 
 
 class Slots:
     air: Air
 
-    def __init__(self, roster: Roster, letters: list[Letter], log: list[events.Event]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        roster: Roster,
+        meter: Meter,
+        letters: list[Letter],
+        log: list[events.Event],
+    ) -> None:
         self.frame = -1
         self.slot = 0
         self.in_frame = False
+        self.clock = Clock(scenario)
         self.sleepers = Sleepers()
         self.watchdog = Watchdog()
         self.unanswered: dict[Member, Downlink] = {}
+        traffic = scenario.traffic
+        self._stability = Stability(traffic.load if traffic.model == "poisson" else 0)
         self._roster = roster
+        self._meter = meter
         self._letters = letters
         self._log = log
         self._contenders = Contenders()
+        self._sat_out = 0
         self._called: dict[Member, set[int]] = {}
-        self._arriving: dict[int, Reals] = {}
+        self._arriving: dict[int, Carried] = {}
         self._verdicts: defaultdict[Member, list[Verdict]] = defaultdict(list)
-        self._verdict_frame = 0
-
-    def wake_by(self, device: int, frame: int) -> None:
-        self.sleepers.wake_by(device, max(frame, self.frame + 1))
+        self._verdicts_follow = (0, 0)
 
     def is_awake(self, device: int) -> bool:
         return device in self._contenders
 
+    def next_busy_frame(self) -> int | None:
+        tick = self.sleepers.next_tick()
+        frame = None if tick is None else self.clock.frame_of(tick)
+        return None if frame is None else max(frame, self.frame + 1)
+
     def open_frame(self, frame: int) -> None:
-        self.frame, self.slot, self.in_frame = frame, 0, True
-        for device in self.sleepers.rouse(frame):
-            self._contenders[device] = Awake(self.air.gain(device, frame))
+        self.frame, self.slot, self.in_frame, self._sat_out = frame, 0, True, 0
+        for device in self.sleepers.rouse(self.clock.tick_of(frame)):
+            if self._misses(device, 0, "beacon"):
+                self.sleepers.wake_by(device, _AT_ONCE)
+                self.watchdog.missed_beacon()
+                self._sat_out += 1
+            else:
+                self._contenders[device] = Awake(self.air.path(device, frame))
         self._call(Beacon(), list(self._contenders))
 
-    def open_slot(self, turn: Turn) -> None:
-        assert not isinstance(turn, Beacon)
+    def open_slot(self, turn: Group | Grant) -> None:
         self.slot += 1
-        self._call(turn, self._contenders.called(turn))
+        what: events.Missed = "grant" if isinstance(turn, Grant) else "group"
+        called = self._contenders.called(turn)
+        self._call(turn, [each for each in called if not self._misses(each, self.slot, what)])
 
     def end_frame(self) -> int:
         """Those who were not acknowledged try again in the next frame. Returns their number."""
         left, self._contenders = self._contenders, Contenders()
         for device in left:
-            self.wake_by(device, 0)
+            self.sleepers.wake_by(device, _AT_ONCE)
+        if self.in_frame:
+            self.clock.add_frame(self.frame, self.slot + 1)
         self.in_frame = False
         self.unanswered.clear()
         self._called.clear()
         self._arriving.clear()
         return len(left)
 
+    def overload(self) -> str | None:
+        """Between frames: why the network cannot keep up, if it cannot."""
+        verdict = self._stability.check(self.clock.tick_of(self.frame + 1), self._sat_out)
+        self._meter.unstable |= verdict is not None
+        return verdict
+
     def pass_on(self, verdicts: list[Verdict]) -> None:
         """Hold the verdicts for the next downlink. A device that hears its own goes to sleep."""
-        self._verdict_frame = self.frame
+        self._verdicts_follow = (self.frame, self.slot)
         for verdict in verdicts:
-            awake = self._contenders.pop(verdict.device, None)
-            if awake is None:
+            device = verdict.device
+            if device not in self._contenders:
                 continue
             self.watchdog.progress()
-            self._verdicts[self._roster.by_identity[verdict.device]].append(verdict)
-            wake = awake.wake if verdict.restart is None else 0
+            if self._misses(device, self.slot + 1, "ack"):
+                continue
+            self._verdicts[self._roster.by_identity[device]].append(verdict)
+            self._stability.acknowledged += verdict.restart is None
+            awake = self._contenders.pop(device)
+            wake = awake.wake if verdict.restart is None else _AT_ONCE
             if wake is not None:
-                self.wake_by(verdict.device, wake)
+                self.sleepers.wake_by(device, wake)
 
     def flush_verdicts(self) -> None:
         """Send the verdicts that found no call to ride on."""
-        for member, verdicts in self._verdicts.items():
-            downlink = Downlink(
-                self._verdict_frame, verdicts, self.frame, self.slot, Beacon(), [], []
-            )
-            self._letters.append(member.letter(downlink))
-        self._verdicts.clear()
+        for member in list(self._verdicts):
+            self._letters.append(member.letter(self._downlink(member, Beacon(), [])))
 
     def take(self, member: Member, answer: Answer) -> None:
         """Accept the whole answer, or none of it."""
@@ -100,7 +135,7 @@ class Slots:
         if not replies:
             raise PeerError("repeated", "these devices have answered, or were not called")
         self._arriving |= {
-            device: self.air.carry(reply.samples, self._contenders[device].gain)
+            device: self.air.carry(reply.samples, self._contenders[device].path)
             for device, reply in replies.items()
             if isinstance(reply, Transmission)
         }
@@ -111,9 +146,11 @@ class Slots:
                 continue
             del self._contenders[device]
             if reply.wake is not None:
-                self.wake_by(device, reply.wake)
+                self.sleepers.wake_by(device, reply.wake)
             if reply.abstained:
                 self.watchdog.abstained()
+                self._meter.abstentions += 1
+                self._sat_out += 1
         called.difference_update(replies)
         if not called:
             del self._called[member], self.unanswered[member]
@@ -126,22 +163,40 @@ class Slots:
             self.sleepers.forget(device)
 
     def close_slot(self) -> Samples:
-        received = self.air.superpose(self._arriving, self.frame, self.slot)
-        self._log.append(events.SlotClosed(self.frame, self.slot, sorted(self._arriving)))
-        self._arriving.clear()
+        arriving, meter = self._arriving, self._meter
+        received = self.air.superpose(arriving, self.frame, self.slot)
+        meter.energy += math.fsum(each.radiated for each in arriving.values())
+        meter.transmissions += len(arriving)
+        meter.contentions += len(arriving) if self.slot == 0 else 0
+        self._log.append(events.SlotClosed(self.frame, self.slot, sorted(arriving)))
+        arriving.clear()
         return Samples(self.frame, self.slot, pack_samples(received))
+
+    def _misses(self, device: int, before_slot: int, what: events.Missed) -> bool:
+        if not self.air.loses_feedback(device, self.frame, before_slot):
+            return False
+        self._meter.feedback_missed += 1
+        self._log.append(events.FeedbackMissed(self.frame, self.slot, device, what))
+        return True
 
     def _call(self, turn: Turn, devices: list[int]) -> None:
         listeners: defaultdict[Member, list[int]] = defaultdict(list)
         for device in devices:
             listeners[self._roster.by_identity[device]].append(device)
-        beacon = isinstance(turn, Beacon)
         for member, own in listeners.items():
-            pilots = [self._contenders[device].gain for device in own] if beacon else []
-            verdicts = self._verdicts.pop(member, [])
-            downlink = Downlink(
-                self._verdict_frame, verdicts, self.frame, self.slot, turn, own, pilots
-            )
             self._called[member] = set(own)
-            self.unanswered[member] = downlink
-            self._letters.append(member.letter(downlink))
+            self.unanswered[member] = self._downlink(member, turn, own)
+            self._letters.append(member.letter(self.unanswered[member]))
+
+    def _downlink(self, member: Member, turn: Turn, listeners: list[int]) -> Downlink:
+        woken = listeners if isinstance(turn, Beacon) else ()
+        return Downlink(
+            *self._verdicts_follow,
+            verdicts=self._verdicts.pop(member, []),
+            frame=self.frame,
+            slot=self.slot,
+            tick=self.clock.tick_of(self.frame),
+            turn=turn,
+            listeners=listeners,
+            pilots=[self._contenders[device].path.pilots for device in woken],
+        )

@@ -1,7 +1,10 @@
-"""Notices a network that makes no progress, and says why."""
+"""Notices a network that makes no progress, or cannot keep up, and says why."""
+
+import math
 
 _FRUITLESS_FRAMES = 20
-_FRUITLESS_ABSTENTIONS = 5000
+_FRUITLESS_ABSENCES = 5000
+_TOLERATED_BACKLOG = 100
 
 
 class Watchdog:
@@ -9,10 +12,13 @@ class Watchdog:
         self.progress()
 
     def progress(self) -> None:
-        self._frames = self._sent_frames = self._abstentions = 0
+        self._frames = self._sent_frames = self._abstentions = self._deaf = 0
 
     def abstained(self) -> None:
         self._abstentions += 1
+
+    def missed_beacon(self) -> None:
+        self._deaf += 1
 
     def frame_ended(self, unacknowledged: int, trouble: str | None) -> str | None:
         """The reason to give up, if it is time to."""
@@ -23,9 +29,36 @@ class Watchdog:
                 f"no progress: no packet was acknowledged in {self._sent_frames} frames. "
                 f"The base station reports: {trouble or 'it heard nobody'}"
             )
-        if self._abstentions >= _FRUITLESS_ABSTENTIONS and self._frames >= _FRUITLESS_FRAMES:
-            return (
-                f"no progress: for {self._frames} frames every device with a packet had a gain "
-                "under radio.gain_threshold; lower the threshold"
-            )
-        return None
+        if self._abstentions + self._deaf < _FRUITLESS_ABSENCES or self._frames < _FRUITLESS_FRAMES:
+            return None
+        cause = (
+            "had a gain under radio.gain_threshold; lower the threshold"
+            if self._abstentions
+            else "missed the beacon; lower radio.feedback_loss"
+        )
+        return f"no progress: for {self._frames} frames every device with a packet {cause}"
+
+
+class Stability:
+    """The channel sees no queues, so it sets the ACKs against the mean of Poisson arrivals."""
+
+    def __init__(self, load: float) -> None:
+        self.acknowledged = 0
+        self._load = load
+        self._first_tick: int | None = None
+
+    def check(self, tick: int, sat_out: int) -> str | None:
+        """The verdict, once the backlog is far more than chance and waiting devices explain."""
+        if self._first_tick is None:
+            self._first_tick, self.acknowledged = tick, 0
+        slots = tick - self._first_tick
+        arrived = self._load * slots
+        backlog = arrived - self.acknowledged
+        if backlog <= _TOLERATED_BACKLOG + 4 * math.sqrt(arrived) + 2 * sat_out:
+            return None
+        self._first_tick = None
+        return (
+            f"the network is unstable: {self._load:g} messages arrive in a slot and "
+            f"{self.acknowledged / slots:.2f} leave, so about {backlog:,.0f} wait after "
+            f"{slots:,} slots. Lower traffic.load, raise K, or set network.resolution=cancel"
+        )

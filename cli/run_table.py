@@ -4,6 +4,7 @@ import math
 from itertools import groupby
 
 from scr.common.text import printable
+from scr.deploy.summary import Summary
 from scr.lab.runs import Run
 
 _MOST_ROWS = 16
@@ -17,7 +18,8 @@ def print_run(run: Run) -> None:
     print(f"\n{verdict}: {summary.corrupted:,} corrupted, {summary.duplicates:,} doubled.\n")
     _print_contention(run)
     skipped = f" ({summary.skipped_frames:,} idle ones skipped)" if summary.skipped_frames else ""
-    uses, ideal = "bit a channel use", "paper's ideal"
+    uses = "bit a channel use"
+    ideal = "paper's ideal" if run.scenario.network.resolution == "split" else "ideal"
     lines = {
         "Slots": f"{summary.slots:,} in {summary.frames:,} frames{skipped}, "
         f"{summary.slot_errors:,} lost",
@@ -26,11 +28,34 @@ def print_run(run: Run) -> None:
         "Net rate": f"{summary.net_rate:.3f} {uses} ({ideal}: {run.ideal_net_rate():.3f})",
         "Code": f"q = {summary.field_size}, N = {summary.channel_uses_per_slot:,}, "
         f"{summary.code_rate:.3f} {uses}",
+        **_waiting(summary),
+        "Radio": _radio(summary),
         "Speed": f"{summary.slots_per_second:,.0f} slots a second",
         "Run folder": printable(str(run.folder)),
     }
     for label, text in lines.items():
         print(f"{label:<12}{text}")
+
+
+def _waiting(summary: Summary) -> dict[str, str]:
+    if summary.delay_mean is None:
+        return {}
+    return {
+        "Delay": f"mean {summary.delay_mean:,.1f}, median {summary.delay_median:,.0f}, "
+        f"99th percentile {summary.delay_p99:,.0f} slots",
+        "Backlog": f"mean {summary.backlog_mean:,.1f}, peak {summary.backlog_peak:,} messages",
+    }
+
+
+def _radio(summary: Summary) -> str:
+    parts = [f"{summary.feedback_bits_per_slot:.1f} feedback bits a slot"]
+    if summary.energy_per_bit:
+        parts.append(f"radiated Eb/N0 {10 * math.log10(summary.energy_per_bit / 2):.1f} dB")
+    if summary.abstentions:
+        parts.append(f"{summary.abstention_rate:.1%} abstained")
+    if summary.feedback_missed:
+        parts.append(f"{summary.feedback_missed:,} downlinks missed")
+    return ", ".join(parts)
 
 
 def _print_contention(run: Run) -> None:

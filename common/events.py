@@ -19,6 +19,10 @@ Path = Annotated[
 ]
 Granted = Annotated[int | None, Meta(description="The device that was scheduled, or null.")]
 Peer = Annotated[str, Meta(description='"base station", or "device" and its identities.')]
+Missed = Annotated[
+    Literal["beacon", "group", "grant", "ack"], Meta(description="What the device did not hear.")
+]
+Half = Annotated[str, Meta(description="The second half's coin flips.")]
 Detail = Annotated[str, Meta(description="A sentence for people.")]
 
 
@@ -91,12 +95,19 @@ class Failed(Event):
 
 
 class MessageArrived(Event):
-    """A message reached the head of a device's queue. `frame` is when it arrived at the device."""
+    """A beacon found a message at the head of a device's queue for the first time."""
 
     frame: Frame
     device: Device
     message: Number
     size: Size
+    since: Annotated[
+        int | None,
+        Meta(
+            description="When it reached the device: a frame; for `poisson` and `burst` a slot of "
+            "emulated time; null for live input."
+        ),
+    ]
 
 
 class MessageQueued(Event):
@@ -130,7 +141,7 @@ class PacketSent(Event):
 
 
 class PacketAcked(Event):
-    """A device heard its ACK. `slot` is the last slot in which it sent the packet."""
+    """A device heard its ACK. It came in the feedback after `slot`."""
 
     frame: Frame
     slot: Slot
@@ -185,6 +196,16 @@ class SlotClosed(Event):
     senders: Annotated[list[int], Meta(description="Who transmitted.")]
 
 
+class FeedbackMissed(Event):
+    """The air lost what was meant for a device: the call to this slot, or the ACK after it."""
+
+    level = "warning"
+    frame: Frame
+    slot: Slot
+    device: Device
+    what: Missed
+
+
 # The base station
 
 
@@ -217,6 +238,30 @@ class SlotFailed(Event):
         Meta(
             description="No codeword; no devices with that sum; or a packet that fails its check."
         ),
+    ]
+
+
+class SumDerived(Event):
+    """A second half's sum was taken as its parent's less the first half's, after `slot`."""
+
+    frame: Frame
+    slot: Slot
+    group: Half
+    count: Annotated[int, Meta(description="How many devices are in it.")]
+    devices: Annotated[list[int] | None, Meta(description="Who; null if more than K are.")]
+
+
+class DerivationRejected(Event):
+    """A derived sum cannot be right, so the second half is called after all."""
+
+    level = "warning"
+    frame: Frame
+    slot: Slot
+    group: Half
+    count: Annotated[int, Meta(description="The count that it gave.")]
+    cause: Annotated[
+        Literal["signature", "silence"],
+        Meta(description="No devices have that sum; or too many first halves were empty."),
     ]
 
 
@@ -261,11 +306,20 @@ class WriteFailed(Event):
     detail: Detail
 
 
+class FeedbackSent(Event):
+    """The base station answered a slot."""
+
+    frame: Frame
+    slot: Slot
+    acks: Annotated[list[int], Meta(description="The devices that it acknowledged.")]
+    bits: Annotated[int, Meta(description="Its length on a real downlink.")]
+
+
 class FrameClosed(Event):
     """A frame ended."""
 
     frame: Frame
-    active: Annotated[int, Meta(description="L, the contenders; 0 if that was never decoded.")]
+    active: Annotated[int, Meta(description="L; if no slot gave it, those who got through.")]
     slots: Annotated[int, Meta(description="Slots used, repeats included.")]
     complete: Annotated[bool, Meta(description="False if some packet stays queued.")]
 

@@ -9,7 +9,8 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta, Struct
 
 from scr.common.profile import Profile
-from scr.common.scenario import MAX_DEVICES
+from scr.common.scenario import MAX_DEVICES, MAX_PILOTS
+from scr.common.timebase import Elapsed
 
 BASE = "base"
 EVERYONE = "all"
@@ -69,7 +70,7 @@ class Verdict(_Record, frozen=True):
 class Transmission(_Record, frozen=True, tag="transmission"):
     """A precoded waveform. The device then dozes until its coins or its identity are called.
 
-    Once acknowledged it sleeps until frame `wake`; None means until it speaks up.
+    Once acknowledged it sleeps until the tick `wake`; None means until it speaks up.
     """
 
     device: Identity
@@ -79,7 +80,7 @@ class Transmission(_Record, frozen=True, tag="transmission"):
 
 
 class Silence(_Record, frozen=True, tag="silence"):
-    """The device has left this frame and sleeps until frame `wake`."""
+    """The device has left this frame and sleeps until the tick `wake`."""
 
     device: Identity
     wake: Count | None
@@ -96,12 +97,13 @@ class Hello(_Record, frozen=True, tag="hello"):
 
 
 class Announce(_Record, frozen=True, tag="announce"):
-    """Base station to channel: the air interface, and the first frame that it has not seen."""
+    """Base station to channel: the air interface, the first frame not seen, and the time."""
 
     settings: Settings
     profile: Profile
     signatures: list[str]
     frame: Count
+    elapsed: Elapsed
 
 
 class Welcome(_Record, frozen=True, tag="welcome"):
@@ -127,17 +129,19 @@ class Feedback(_Record, frozen=True, tag="feedback"):
 class Downlink(_Record, frozen=True, tag="downlink"):
     """Channel to devices: the feedback as they hear it. The listeners must answer.
 
-    The verdicts concern packets of `verdict_frame`. A beacon comes with each listener's pilot: a
-    unit symbol, as received through its gain.
+    The verdicts were given after `verdict_slot` of `verdict_frame`. Messages that arrived by
+    `tick` may be sent. A beacon comes with each listener's pilots, as received through its gain.
     """
 
     verdict_frame: Count
+    verdict_slot: Count
     verdicts: list[Verdict]
     frame: Count
     slot: Count
+    tick: Count
     turn: Turn
     listeners: list[Identity]
-    pilots: list[float]
+    pilots: list[Annotated[list[float], Meta(min_length=1, max_length=2 * MAX_PILOTS)]]
 
 
 class Answer(_Record, frozen=True, tag="answer"):

@@ -59,7 +59,9 @@ class Modem:
         if not profile.ideal:
             allowed = limit / profile.spacing**2 - len(copies) * int(signature @ signature)
             word = self._quiet_codeword(self._code.encode(word), allowed)
-        samples: Reals = np.concatenate((self._amplitude[word], *copies)) * profile.spacing
+        samples: Reals = np.zeros(profile.samples)
+        samples[: profile.symbols] = np.concatenate((self._amplitude[word], *copies))
+        samples *= profile.spacing
         energy = float(samples @ samples)
         # Should no mask suffice, the limit still holds, at the price of a slightly blurred sum.
         return samples if energy <= limit else samples * (limit / energy) ** 0.5

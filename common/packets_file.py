@@ -25,7 +25,9 @@ _MAX_IDENTITY_DIGITS = 11
 
 
 class Arrival(NamedTuple):
-    frame: int
+    """`tick` is a frame or, for timed traffic, a slot of emulated time."""
+
+    tick: int
     payload: bytes
 
 

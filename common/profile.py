@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
 from msgspec import Meta
 
+from scr.common.arrays import Reals
 from scr.common.code import Code, build_code
 from scr.common.packet import packet_symbols
 from scr.common.primes import next_prime
@@ -32,6 +34,10 @@ class Profile(msgspec.Struct, frozen=True, dict=True):
     light_columns: _Size = 0
     heavy_columns: _Size = 0
     signature_copies: Annotated[int, Meta(ge=1, le=16)] = 1
+    is_complex: bool = False
+    """Samples are I and Q in turn, each with power P and noise of variance 1."""
+    noise: Annotated[float, Meta(ge=1, le=100)] = 1.0
+    """The standard deviation of noise and blur that the code allows for."""
 
     @property
     def ideal(self) -> bool:
@@ -64,10 +70,19 @@ class Profile(msgspec.Struct, frozen=True, dict=True):
         return self.signature_format.length + self.selector_symbols + self.packet_symbols
 
     @cached_property
-    def samples(self) -> int:
-        """The length of a waveform."""
+    def symbols(self) -> int:
         repeated = (self.signature_copies - 1) * self.signature_format.length
         return self.information_symbols + self.checks + repeated
+
+    @cached_property
+    def samples(self) -> int:
+        """The real numbers in a waveform. A complex one may end in a zero, to make pairs."""
+        return self.symbols + (self.is_complex and self.symbols % 2)
+
+    def scale(self, samples: Reals, factor: complex) -> Reals:
+        if self.is_complex:
+            return (samples.view(np.complex128) * factor).view(np.float64)
+        return samples * factor.real
 
     @property
     def message_bits(self) -> float:
@@ -77,9 +92,8 @@ class Profile(msgspec.Struct, frozen=True, dict=True):
     @property
     def channel_uses(self) -> int:
         """N. The ideal adder is charged for its symbols at the paper's rate, ½·log2 P."""
-        if self.ideal:
-            return math.ceil(2 * self.message_bits / math.log2(self.power))
-        return self.samples
+        reals = 2 * self.message_bits / math.log2(self.power) if self.ideal else self.samples
+        return math.ceil(reals / (1 + self.is_complex))
 
     @property
     def code_rate(self) -> float:

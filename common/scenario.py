@@ -12,6 +12,7 @@ FORMAT = 1
 MAX_DEVICES = 100_000
 MAX_FRAMES = 10**15
 MAX_MESSAGE_BYTES = 65_536
+MAX_PILOTS = 64
 
 
 class Network(Struct, frozen=True):
@@ -30,7 +31,8 @@ class Network(Struct, frozen=True):
         Literal["bose-chowla", "power-sum"], Meta(description="The signature code.")
     ] = "bose-chowla"
     resolution: Annotated[
-        Literal["split"], Meta(description="What happens to a sum of more than K packets.")
+        Literal["split", "cancel"],
+        Meta(description="A sum of more than K is thrown away, as in the paper, or reused."),
     ] = "split"
 
 
@@ -45,23 +47,46 @@ class Radio(Struct, frozen=True):
     phy: Annotated[
         Literal["coded", "ideal"], Meta(description="`ideal` is the paper's error-free adder.")
     ] = "coded"
+    baseband: Annotated[
+        Literal["real", "complex"], Meta(description="`complex` sends two symbols a channel use.")
+    ] = "real"
     fading: Annotated[
-        Literal["static", "rayleigh"], Meta(description="A gain for good, or one for each frame.")
+        Literal["static", "rayleigh", "rician"],
+        Meta(description="`static` is a gain for good; the others are drawn for each frame."),
     ] = "static"
+    rician_k_db: Annotated[
+        float, Meta(ge=-30, le=60, description="The direct path's power over the scattered.")
+    ] = 6.0
+    path_loss_spread_db: Annotated[
+        float, Meta(ge=0, le=80, description="From the nearest device's loss to the farthest's.")
+    ] = 0.0
+    pilots: Annotated[
+        int,
+        Meta(ge=0, le=MAX_PILOTS, description="Pilots in a beacon. 0: gains are known exactly."),
+    ] = 0
+    pilot_snr_db: Annotated[
+        float, Meta(ge=-10, le=120, description="One pilot's SNR at a device whose gain is 1.")
+    ] = 30.0
     gain_threshold: Annotated[
         float, Meta(ge=0, le=100, description="Below this gain a device sits the frame out.")
     ] = 0.1
     feedback_loss: Annotated[
-        float, Meta(ge=0, le=0, description="The chance that a device misses a downlink message.")
+        float, Meta(ge=0, le=1, description="The chance that a device misses a downlink message.")
     ] = 0.0
 
 
 class Traffic(Struct, frozen=True):
     model: Annotated[
-        Literal["bernoulli", "fixed"], Meta(description="How messages are generated.")
+        Literal["bernoulli", "fixed", "poisson", "burst"],
+        Meta(description="How messages are generated."),
     ] = "bernoulli"
     load: Annotated[
-        float, Meta(ge=0, le=MAX_DEVICES, description="pM, messages a frame. 0: none.")
+        float,
+        Meta(
+            ge=0,
+            le=MAX_DEVICES,
+            description="pM, messages a frame; for `poisson`, a slot. 0: none.",
+        ),
     ] = 3.0
     frame_seconds: Annotated[
         float,
@@ -69,9 +94,20 @@ class Traffic(Struct, frozen=True):
             ge=1e-6, le=1e9, description="Maps a packets file's times to frames; paces live runs."
         ),
     ] = 1.0
+    burst: Annotated[
+        Literal["beta", "uniform"], Meta(description="Beta(3,4) over 10 s, or uniform over 60 s.")
+    ] = "beta"
+    slot_seconds: Annotated[
+        float, Meta(ge=1e-6, le=1e3, description="Maps a burst's seconds to slots.")
+    ] = 0.001
     packets: Annotated[
         str, Meta(description="A packets file to send instead, relative to the scenario file.")
     ] = ""
+
+    @property
+    def timed(self) -> bool:
+        """Whether messages arrive at a slot of emulated time, rather than in a frame."""
+        return self.model in ("poisson", "burst")
 
 
 class Scenario(Struct, frozen=True):
@@ -99,5 +135,5 @@ class Scenario(Struct, frozen=True):
         return {
             key: value
             for key, value in self.settings().items()
-            if key.startswith("network.") or key in ("radio.snr_db", "radio.phy")
+            if key.startswith("network.") or key in ("radio.snr_db", "radio.phy", "radio.baseband")
         }

@@ -22,6 +22,10 @@ from scr.common.text import quoted, read_text
 SCENARIO_FILE = "scenario.toml"
 PACKETS_FILE = "packets.jsonl"
 _MAX_FILE_BYTES = 1 << 20
+# Defaults that follow from other keys.
+_POISSON_LOAD = 0.5
+_PILOTS = 8
+_MAX_POISSON_LOAD = 100
 
 
 def load_scenario(
@@ -41,6 +45,10 @@ def load_scenario(
         given[key.name] = key.convert(os.fspath(raw) if isinstance(raw, os.PathLike) else raw)
         origins.pop(key.name, None)
     values: dict[str, Any] = {name: key.default for name, key in keys().items()} | given
+    if values["traffic.model"] == "poisson" and "traffic.load" not in given:
+        values["traffic.load"] = _POISSON_LOAD
+    if "radio.pilot_snr_db" in given and "radio.pilots" not in given:
+        values["radio.pilots"] = _PILOTS
     if values["traffic.packets"]:
         _fit_to_packets(values, given)
     for name in ("network.resolvable", "traffic.load"):
@@ -86,8 +94,9 @@ def _fit_to_packets(values: dict[str, Any], given: Mapping[str, Value]) -> None:
         "network.devices": max(values["network.devices"], *packets.arrivals),
         "frames": packets.frames if values["frames"] else 0,
         "traffic.load": 0.0,
+        "traffic.model": "bernoulli",
     }
-    for name in ("frames", "traffic.load"):
+    for name in ("frames", "traffic.load", "traffic.model"):
         if given.get(name, fitted[name]) != fitted[name]:
             warnings.warn(
                 f"{name} is ignored: the packets file sets it", InputWarning, stacklevel=3
@@ -100,6 +109,10 @@ def _conflicts(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name in ("network.resolvable", "traffic.load"):
         if values[name] > devices:
             yield name, f"must be at most network.devices ({devices}), got {values[name]:g}"
+    if values["traffic.model"] == "poisson" and load > _MAX_POISSON_LOAD:
+        yield "traffic.load", f'is messages a slot for "poisson", at most 100, got {load:g}'
+    if values["radio.pilots"] and values["radio.phy"] == "ideal":
+        yield "radio.pilots", 'must be 0 when radio.phy is "ideal": that adder makes no errors'
     if values["traffic.model"] == "fixed" and load != int(load):
         yield "traffic.load", f'must be a whole number when traffic.model is "fixed", got {load:g}'
 

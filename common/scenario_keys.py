@@ -31,11 +31,7 @@ class Key:
         if isinstance(kind, inspect.IntType):
             return f"a whole number from {kind.ge:,} to {kind.le:,}"
         if isinstance(kind, inspect.FloatType):
-            return (
-                f"{kind.ge:g}"
-                if kind.ge == kind.le
-                else f"a number from {kind.ge:g} to {kind.le:g}"
-            )
+            return f"a number from {kind.ge:g} to {kind.le:g}"
         if isinstance(kind, inspect.StrType) and kind.pattern:
             return "1 to 48 letters, digits, - or _"
         return "a path"

@@ -36,11 +36,15 @@ async def serve(shell: Shell) -> Ending:
 
 async def _channel(orders: Orders) -> Ending:
     from scr.channel.machine import Channel, Patience
+    from scr.channel.meter import MeterFile
 
     # On one machine a silent peer is far more likely busy than dead.
     patience = Patience(resend=5, drop=30 + orders.scenario.network.devices / 500, give_up=60)
-    channel = Channel(orders.scenario, new_session(), patience)
-    return await serve(orders.shell(channel, "channel"))
+    file = MeterFile(Path(orders.folder))
+    channel = Channel(orders.scenario, new_session(), patience, file.meter)
+    shell = orders.shell(channel, "channel")
+    shell.after_step = lambda: file.save(at_once=channel.ending is not None)
+    return await serve(shell)
 
 
 async def _base_station(orders: Orders) -> Ending:

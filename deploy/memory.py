@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 
 from scr.basestation.station import Station
 from scr.channel.machine import Channel, Patience
+from scr.channel.meter import MeterFile
 from scr.common.events import Event, Failed
 from scr.common.log import EventLog, rotation_for
 from scr.common.machine import Ending
@@ -34,7 +35,9 @@ def run_in_memory(job: Job, interrupted: threading.Event) -> Ending:
             station.after_step()
 
         board = Switchboard()
-        channel = Channel(scenario, session=2, patience=Patience(give_up=60))
+        air = MeterFile(job.folder)
+        stack.callback(air.save, at_once=True)
+        channel = Channel(scenario, session=2, patience=Patience(give_up=60), meter=air.meter)
         board.connect(channel, channel_log.write)
         board.connect(station.machine, observe_base)
         board.connect(scripted_host(scenario, job.packets, devices, session=3), device_log.write)

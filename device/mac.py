@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from scr.common import draws, events
+from scr.common import draws, events, propagation
 from scr.common.arrays import Integers
 from scr.common.messages import (
     COIN_FLIPS,
@@ -59,27 +59,30 @@ class Mac:
 
     @property
     def wake(self) -> int | None:
-        """The first frame in which the device has something to send."""
+        """The first tick at which the device has something to send."""
         head = self.queue.peek(0)
-        return None if head is None else max(head.frame, 0)
+        return None if head is None else max(head.tick, 0)
 
-    def on_beacon(self, frame: int, pilot: float, radio: Radio) -> Transmission | Silence:
+    def on_beacon(
+        self, frame: int, tick: int, pilots: list[float], radio: Radio
+    ) -> Transmission | Silence:
         if self._contention is None or self._contention.frame != frame:
             self._contention = None
             head = self.queue.peek(0)
-            if head is None or head.frame > frame:
+            if head is None or head.tick > tick:
                 return Silence(self.device, self.wake)
             number = self.queue.number
             if self._logged != number:
                 self._logged = number
-                arrived = head.frame if head.frame >= 0 else frame
+                since = head.tick if head.tick >= 0 else None
                 self._log.append(
-                    events.MessageArrived(arrived, self.device, number, len(head.payload))
+                    events.MessageArrived(frame, self.device, number, len(head.payload), since)
                 )
-            # By reciprocity the pilot's gain is the uplink's gain.
-            if abs(pilot) < max(self._scenario.radio.gain_threshold, 1e-9):
-                self._log.append(events.Abstained(frame, 0, self.device, number, abs(pilot)))
-                return Silence(self.device, frame + 1, abstained=True)
+            profile = radio.modem.profile
+            gain = propagation.estimate(pilots, profile.is_complex)
+            if abs(gain) < max(self._scenario.radio.gain_threshold, 1e-9):
+                self._log.append(events.Abstained(frame, 0, self.device, number, abs(gain)))
+                return Silence(self.device, self.wake, abstained=True)
             if self.queue.sequence is None and radio.fresh_network:
                 self._advance(0, pop=False)
             packet = self._packet(head.payload)
@@ -87,7 +90,7 @@ class Mac:
             self._contention = _Contention(
                 frame,
                 packet,
-                pack_samples(waveform / pilot),
+                pack_samples(profile.scale(waveform, 1 / gain)),
                 float(waveform @ waveform) / len(waveform),
                 draws.word(self._scenario.seed, "coins", self.device, frame) >> 64 - COIN_FLIPS,
             )
@@ -116,10 +119,10 @@ class Mac:
                 )
             )
         following = self.queue.peek(1 if own.packet.last else 0)
-        wake = None if following is None else max(following.frame, 0)
+        wake = None if following is None else max(following.tick, 0)
         return Transmission(self.device, own.samples, own.coins, wake)
 
-    def on_verdict(self, frame: int, verdict: Verdict) -> None:
+    def on_verdict(self, frame: int, slot: int, verdict: Verdict) -> None:
         own = self._contention
         if own is None or own.frame != frame:
             return
@@ -130,15 +133,13 @@ class Mac:
             if self.queue.sequence is None:
                 self._advance(verdict.restart, pop=False)
             self._fragment = 0
-            self._log.append(events.MessageRestarted(frame, own.slot, self.device, number))
+            self._log.append(events.MessageRestarted(frame, slot, self.device, number))
         elif packet != SEQUENCE_REQUEST:
             if packet.last:
                 self._advance((packet.sequence + 1) % SEQUENCE_NUMBERS, pop=True)
             self._fragment = 0 if packet.last else self._fragment + 1
             self._log.append(
-                events.PacketAcked(
-                    frame, own.slot, self.device, number, packet.sequence, packet.last
-                )
+                events.PacketAcked(frame, slot, self.device, number, packet.sequence, packet.last)
             )
 
     def _advance(self, sequence: int, pop: bool) -> None:

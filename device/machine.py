@@ -99,23 +99,26 @@ class DeviceHost(Peer):
         named = [verdict.device for verdict in message.verdicts] + message.listeners
         if any(device not in self._macs for device in named):
             raise PeerError("unexpected", "the downlink names a device that is not hosted here")
-        if len(message.pilots) != beacon * len(message.listeners):
-            raise PeerError("malformed", "a beacon needs a pilot for each listener")
-        if not all(abs(pilot) < 1e9 for pilot in message.pilots):
+        unpaired = self._modem.profile.is_complex and any(len(own) % 2 for own in message.pilots)
+        if unpaired or len(message.pilots) != beacon * len(message.listeners):
+            raise PeerError("malformed", "a beacon needs whole pilots for each listener")
+        if not all(abs(pilot) < 1e9 for own in message.pilots for pilot in own):
             raise PeerError("not_finite", "a pilot is NaN or out of range")
         frame, slot = message.frame, message.slot
         if (frame, slot) < self._position:
             raise PeerError("stale", f"frame {frame}, slot {slot} is past")
         self._position = (frame, slot)
         for verdict in message.verdicts:
-            self._macs[verdict.device].on_verdict(message.verdict_frame, verdict)
+            self._macs[verdict.device].on_verdict(
+                message.verdict_frame, message.verdict_slot, verdict
+            )
 
         replies: list[Transmission | Silence] = []
         for place, device in enumerate(message.listeners):
             mac = self._macs[device]
             if beacon:
                 radio = self._radio(device, self._modem)
-                replies.append(mac.on_beacon(frame, message.pilots[place], radio))
+                replies.append(mac.on_beacon(frame, message.tick, message.pilots[place], radio))
             else:
                 replies.append(mac.on_turn(frame, slot, message.turn))
         batch = max(1, _ANSWER_BYTES // (4 * self._modem.profile.samples))

@@ -14,10 +14,10 @@ def arrivals(scenario: Scenario, packets: Packets | None, device: int) -> Iterat
     if packets is not None:
         yield from packets.arrivals.get(device, ())
     elif scenario.traffic.load > 0:
-        model = _fixed if scenario.traffic.model == "fixed" else _bernoulli
+        model = _MODELS[scenario.traffic.model]
         size = scenario.network.payload_bytes
-        for frame in model(scenario, device, scenario.frames or MAX_FRAMES):
-            yield Arrival(frame, draws.octets(size, scenario.seed, "payload", device, frame))
+        for number, tick in enumerate(model(scenario, device, scenario.frames or MAX_FRAMES)):
+            yield Arrival(tick, draws.octets(size, scenario.seed, "payload", device, number))
 
 
 def _bernoulli(scenario: Scenario, device: int, frames: int) -> Iterator[int]:
@@ -55,3 +55,24 @@ def _shuffled(place: int, size: int, seed: int, start: int) -> int:
         place = left * side + right
         if place < size:
             return place
+
+
+def _poisson(scenario: Scenario, device: int, frames: int) -> Iterator[int]:
+    """Exponential gaps, in slots. How long the frames last is for the channel to say."""
+    mean_gap, time = scenario.network.devices / scenario.traffic.load, 0.0
+    for number in count():
+        time -= mean_gap * math.log(draws.uniform(scenario.seed, "arrival", device, number))
+        if time >= MAX_FRAMES:
+            return
+        yield int(time)
+
+
+def _burst(scenario: Scenario, device: int, frames: int) -> Iterator[int]:
+    """One message from each device, by the two models of 3GPP TR 37.868."""
+    draw = [draws.uniform(scenario.seed, "arrival", device, number) for number in range(6)]
+    # The third smallest of six uniform draws is Beta(3,4).
+    seconds = 10 * sorted(draw)[2] if scenario.traffic.burst == "beta" else 60 * draw[0]
+    yield int(seconds / scenario.traffic.slot_seconds)
+
+
+_MODELS = {"bernoulli": _bernoulli, "fixed": _fixed, "poisson": _poisson, "burst": _burst}

@@ -1,14 +1,15 @@
 """Signatures and sums of waveforms, for experiments outside a run."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from scr.basestation.codebook import codebook_for
 from scr.basestation.planning import plan
 from scr.basestation.receiver import Receiver, SlotSum
-from scr.common.arrays import Integers, Reals
+from scr.common.arrays import Integers
 from scr.common.errors import InputError
 from scr.common.modem import Modem
 from scr.common.packet import Packet
@@ -46,19 +47,22 @@ class AirInterface:
         _check_length("a signature", symbols.shape, self.profile.signature_format.length)
         return self._codebook.identify(int(symbols[0]), self.profile.signature_format.sums(symbols))
 
-    def encode(self, device: int, payload: bytes, frame: int = 0) -> Reals:
-        """The waveform X of one packet, before precoding."""
+    def encode(self, device: int, payload: bytes, frame: int = 0) -> NDArray[Any]:
+        """The waveform X of one packet, before precoding; complex if the baseband is."""
         if len(payload) > self.profile.payload_bytes:
             raise InputError(
                 f"payload must be at most network.payload_bytes ({self.profile.payload_bytes}) "
                 f"bytes, got {len(payload)}"
             )
-        return self._modem.waveform(self.signature(device), Packet(0, payload), device, frame)
+        samples = self._modem.waveform(self.signature(device), Packet(0, payload), device, frame)
+        return samples.view(np.complex128) if self.profile.is_complex else samples
 
     def decode(self, samples: ArrayLike) -> Decoded | None:
-        """Decode a sum of waveforms in noise of variance 1; None if it is too noisy."""
-        received = np.asarray(samples, np.float64)
-        _check_length("a slot", received.shape, self.profile.samples)
+        """Decode a sum of waveforms in noise of variance 1 (in I, and in Q); None if too noisy."""
+        is_complex = self.profile.is_complex
+        given = np.ascontiguousarray(samples, np.complex128 if is_complex else np.float64)
+        _check_length("a slot", given.shape, self.profile.samples // (1 + is_complex))
+        received = given.view(np.float64)
         total = self._receiver.decode(received) if np.isfinite(received).all() else None
         return (
             None if total is None else Decoded(total.count, self.identify(total.signature), total)

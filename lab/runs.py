@@ -31,11 +31,12 @@ class Run:
     def exact_slots(self) -> dict[int, float]:
         """S(L) for each number of contenders that this run saw."""
         seen = [row.contenders for row in self.summary.contention]
-        exact = expected_slots(max(seen, default=0), self.scenario.network.resolvable)
+        network = self.scenario.network
+        exact = expected_slots(max(seen, default=0), network.resolvable, network.resolution)
         return {contenders: float(exact[contenders]) for contenders in seen}
 
     def ideal_throughput(self) -> float:
-        """The packets a slot that the paper's scheme expects for this run's frames."""
+        """The packets a slot that an error-free adder would give for this run's frames."""
         exact = self.exact_slots()
         busy = [row for row in self.summary.contention if row.contenders]
         slots = sum(row.frames * exact[row.contenders] for row in busy)
@@ -47,7 +48,7 @@ class Run:
         rate = ideal_slot_rate(
             network.devices, network.resolvable, 8 * network.payload_bytes, power
         )
-        return self.ideal_throughput() * rate
+        return self.ideal_throughput() * rate * (1 + (self.scenario.radio.baseband == "complex"))
 
 
 def run(

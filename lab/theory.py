@@ -7,7 +7,7 @@ import numpy as np
 from scr.common.arrays import Reals
 
 
-def expected_slots(most: int, resolvable: int) -> Reals:
+def expected_slots(most: int, resolvable: int, resolution: str = "split") -> Reals:
     """S(0), ..., S(most): the mean slots that resolve L contenders.
 
     S(0) = 1 and S(L) = L up to K. Above, S(L) = 1 + Σ_i C(L,i)·2^−L·(S(i) + S(L−i)).
@@ -23,7 +23,9 @@ def expected_slots(most: int, resolvable: int) -> Reals:
         chances /= chances.sum()
         slots[contenders] = 0
         all_on_one_side = 2.0 ** (1 - contenders)
-        slots[contenders] = (1 + 2 * chances @ slots[first]) / (1 - all_on_one_side)
+        slots[contenders] = ((resolution == "split") + 2 * chances @ slots[first]) / (
+            1 - all_on_one_side
+        )
     return slots
 
 

@@ -17,13 +17,13 @@ def air(**settings):
 
 def test_static_gains_differ_between_devices_but_not_frames():
     static = air()
-    assert len({static.gain(device, 0) for device in range(1, 32)}) == 31
-    assert static.gain(4, 0) == static.gain(4, 99)
+    assert len({static.path(device, 0).gain for device in range(1, 32)}) == 31
+    assert static.path(4, 0) == static.path(4, 99)
 
 
 def test_rayleigh_gains_have_the_rayleigh_distribution():
     fading, count = air(fading="rayleigh"), 20_000
-    gains = np.abs([fading.gain(3, frame) for frame in range(count)])
+    gains = np.abs([fading.path(3, frame).gain for frame in range(count)])
     for level in (0.1, 0.5, 1, 2):
         chance = 1 - math.exp(-(level**2))
         assert abs((gains < level).mean() - chance) < 4 * (chance * (1 - chance) / count) ** 0.5
@@ -50,7 +50,7 @@ def test_devices_precode_and_the_base_station_gets_only_the_sum():
     assert all(isinstance(reply, Transmission) for reply in answer.replies)
     sent = np.array([np.frombuffer(reply.samples, "<f4") for reply in answer.replies])
     received = np.frombuffer(next(m for m in to_base if isinstance(m, Samples)).samples, "<f4")
-    assert np.allclose(np.array(beacon.pilots) @ sent, received, atol=1e-4)
+    assert np.allclose(np.ravel(beacon.pilots) @ sent, received, atol=1e-4)
     assert not np.allclose(sent.sum(0), received, atol=1)
     assert received[0] == pytest.approx(2 * network.profile.spacing)
 

@@ -5,6 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from scr.channel.machine import Channel, Patience
+from scr.channel.meter import Meter
 from scr.common import events, wire
 from scr.common.errors import PeerError
 from scr.common.messages import Answer, Downlink, Samples, Transmission
@@ -66,7 +67,7 @@ def test_another_wire_version_stops_only_a_peer_that_has_not_joined(network):
 
 def test_with_credentials_a_link_speaks_for_one_identity():
     network = Network(scenario(devices=5))
-    network.connect(Channel(network.scenario, 50, Patience(), one_identity_each=True))
+    network.connect(Channel(network.scenario, 50, Patience(), Meter(), one_identity_each=True))
     assert "may not speak" in refusal(network, network.start_devices([1, 2]))
 
 
@@ -89,7 +90,7 @@ def forgeries(message):
         yield replace(message, samples=spoil(message.samples, "nan"))
         yield replace(message, slot=message.slot + 5)
     if isinstance(message, Downlink) and message.pilots:
-        yield replace(message, pilots=[np.nan] * len(message.pilots))
+        yield replace(message, pilots=[[np.nan]] * len(message.pilots))
         yield replace(message, listeners=[99] * len(message.listeners))
 
 

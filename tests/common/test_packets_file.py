@@ -75,7 +75,7 @@ def test_text_is_kept_exactly(read):
 
 
 def test_frames_are_exact_at_their_edges(read):
-    assert read("device,time,payload\n1,0,a\n1,0.3,b\n", 0.1).arrivals[1][1].frame == 3
+    assert read("device,time,payload\n1,0,a\n1,0.3,b\n", 0.1).arrivals[1][1].tick == 3
 
 
 def test_names_take_the_free_identities_and_the_copy_reads_back(read):

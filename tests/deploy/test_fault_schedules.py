@@ -173,14 +173,19 @@ class Storm:
         raise AssertionError("the network did not recover")
 
 
-SETTINGS = [{"phy": "ideal"}, {"phy": "ideal", "fading": "rayleigh"}, {"margin_db": -2}]
+SETTINGS = [
+    {"phy": "ideal"},
+    {"phy": "ideal", "fading": "rayleigh", "feedback_loss": 0.1},
+    {"margin_db": -2},
+]
 
 
-@pytest.mark.parametrize("block", range(6))
-def test_nothing_is_lost_doubled_reordered_or_corrupted(block):
+@pytest.mark.parametrize("block", range(3))
+@pytest.mark.parametrize("resolution", ["split", "cancel"])
+def test_nothing_is_lost_doubled_reordered_or_corrupted(resolution, block):
     struck, outcomes = Counter(), Counter()
-    for seed in range(60 * block, 60 * block + 60):
-        storm = Storm(seed, **SETTINGS[block % len(SETTINGS)]).play()
+    for seed in range(80 * block, 80 * block + 80):
+        storm = Storm(seed, resolution=resolution, **SETTINGS[block]).play()
         assert storm.network.sink.messages == storm.accepted, f"seed {seed}"
         struck.update(storm.struck)
         outcomes.update(each.outcome for each in storm.network.logged(events.PacketReceived))

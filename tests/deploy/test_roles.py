@@ -78,7 +78,10 @@ def test_scripted_devices_resume_after_a_kill(tmp_path):
 
 
 @needs("mosquitto", "mosquitto_sub")
-def test_killing_every_kind_of_process_loses_and_doubles_nothing(site):
+@pytest.mark.parametrize("resolution", ["split", "cancel"])
+def test_killing_every_kind_of_process_loses_and_doubles_nothing(site, resolution):
+    site.scenario += ("-K", 1 if resolution == "cancel" else 2)
+    site.scenario += ("--set", f"network.resolution={resolution}")
     chance = random.Random(1)
     sent = {
         each: [f"{each}-{n}-".encode() * (1 + n % 20) for n in range(120)] for each in (1, 2, 3)

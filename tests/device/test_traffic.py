@@ -10,7 +10,7 @@ from support.network import scenario
 def frames_by_device(**settings):
     chosen = scenario(**settings)
     devices = range(1, chosen.network.devices + 1)
-    return [[arrival.frame for arrival in arrivals(chosen, None, each)] for each in devices]
+    return [[arrival.tick for arrival in arrivals(chosen, None, each)] for each in devices]
 
 
 def test_bernoulli_contenders_are_binomial():

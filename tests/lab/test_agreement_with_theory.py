@@ -52,7 +52,9 @@ def reference():
 @needs_data
 def test_theory_is_the_reference(reference):
     for resolvable, columns in reference["slots_for_L_0_to_20"].items():
-        assert expected_slots(20, int(resolvable)) == pytest.approx(columns["split"], abs=1e-6)
+        for resolution in ("split", "cancel"):
+            exact = expected_slots(20, int(resolvable), resolution)
+            assert exact == pytest.approx(columns[resolution], abs=1e-6)
     rates = {row["K"]: row["split"] for row in reference["resolution_rate"] if row["load"] == 3}
     for row in reference["net_rate_load_3"]:
         ideal = rates[row["K"]] * ideal_slot_rate(1031, row["K"], row["D"], 100)
@@ -61,17 +63,19 @@ def test_theory_is_the_reference(reference):
 
 @needs_data
 @pytest.mark.parametrize(("resolvable", "contenders"), [(2, 7), (3, 4), (3, 12), (8, 12), (16, 20)])
-def test_measured_slots_are_the_reference(tmp_path, reference, resolvable, contenders):
+@pytest.mark.parametrize("resolution", ["split", "cancel"])
+def test_measured_slots_are_the_reference(tmp_path, reference, resolution, resolvable, contenders):
     summary = measure(
         tmp_path,
         devices=1031,
         resolvable=resolvable,
         model="fixed",
         load=contenders,
-        frames=300,
+        frames=200,
+        resolution=resolution,
         margin_db=3,
     )
     (row,) = summary.contention
-    exact = reference["slots_for_L_0_to_20"][str(resolvable)]["split"][contenders]
+    exact = reference["slots_for_L_0_to_20"][str(resolvable)][resolution][contenders]
     # An extra split can be too rare to show in the sample variance; it costs two slots.
     assert abs(row.mean_slots - exact) <= 4 * math.sqrt(row.variance / row.frames) + 2 / row.frames

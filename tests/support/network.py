@@ -1,13 +1,14 @@
 """The three machines on a switchboard, in virtual time, with a hook on every letter."""
 
 from collections import defaultdict
-from itertools import count
+from itertools import count, islice
 
 from scr.basestation.codebook import codebook_for
 from scr.basestation.machine import BaseStation
 from scr.basestation.planning import plan
 from scr.basestation.tally import Tally
 from scr.channel.machine import Channel, Patience
+from scr.channel.meter import Meter
 from scr.common.packets_file import Arrival
 from scr.common.scenario_file import load_scenario
 from scr.deploy.switchboard import Switchboard
@@ -49,7 +50,7 @@ class Network:
         self.events = []
         self.sessions = count(1)
         self.given = {
-            device: list(arrivals(scenario, None, device))
+            device: list(islice(arrivals(scenario, None, device), 1000))
             if messages is None
             else [Arrival(0, payload) for payload in messages.get(device, ())]
             for device in range(1, scenario.network.devices + 1)
@@ -60,7 +61,9 @@ class Network:
         return machine
 
     def start_channel(self):
-        self.channel = self.connect(Channel(self.scenario, next(self.sessions), Patience()))
+        self.channel = self.connect(
+            Channel(self.scenario, next(self.sessions), Patience(), Meter())
+        )
         return self.channel
 
     def start_base(self, key=b""):

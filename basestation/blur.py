@@ -1,0 +1,40 @@
+"""How much noise the devices' errors of precoding add to a sum."""
+
+import math
+
+import numpy as np
+
+from scr.common import draws, propagation
+from scr.common.arrays import Reals
+from scr.common.scenario import Radio, Scenario
+
+_LINKS = 4000
+_COVERED = 0.95
+# Larger crowds are split without being decoded.
+_LARGEST_CROWD = 32
+
+
+def precoding_errors(radio: Radio) -> Reals:
+    """|h/ĥ − 1|² for model devices that would send. They are none of the network's own."""
+    errors = []
+    for link in range(_LINKS):
+        key = (radio, -1, link, 0)
+        gain = propagation.gain(*key)
+        guess = propagation.estimate(propagation.pilots(*key, gain), radio.baseband == "complex")
+        if abs(guess) >= max(radio.gain_threshold, 1e-9):
+            errors.append(abs(gain / guess - 1) ** 2)
+    return np.array(errors or [0.0])
+
+
+def noise_allowance(scenario: Scenario) -> float:
+    """The variance of noise and blur together that 95 % of the usual crowds stay under."""
+    radio = scenario.radio
+    if not radio.pilots:
+        return 1.0
+    usual = max(scenario.network.resolvable, math.ceil(scenario.traffic.load))
+    crowd = min(usual, _LARGEST_CROWD)
+    errors = precoding_errors(radio)
+    chosen = draws.integers(_LINKS * crowd, len(errors), "crowds").reshape(_LINKS, crowd)
+    blur = float(np.quantile(errors[chosen].sum(1), _COVERED))
+    # Rounded, so that hosts whose libm differs in the last bit plan alike.
+    return round(1 + blur * 10 ** (radio.snr_db / 10), 4)
