@@ -2,10 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common device channel basestation deploy lab cli
 
-.PHONY: run test test-arm lint bench tables setup
+.PHONY: run test test-arm lint bench reference tables setup
 
 run: setup
-	$(BIN)/scr run $(ARGS)
+	$(BIN)/scr run --capture --report $(ARGS)
 
 test: setup
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
@@ -26,6 +26,10 @@ bench: setup
 test-arm: setup
 	for arch in arm64 armhf; do sh tests/arm/prepare.sh $$arch || exit; done
 	$(BIN)/pytest tests/arm/on_arm.py
+
+# Rewrites the parts of the docs that follow from the code.
+reference: setup
+	$(BIN)/scr reference docs
 
 # Rebuilds the signature tables that ship in the package.
 tables: setup

@@ -37,24 +37,26 @@ class Receiver:
             self._decoder = Decoder(profile.code)
             self.decode(np.zeros(profile.samples))  # load the kernels before the first slot
 
+    def lattice_point(self, samples: Reals) -> Integers | None:
+        """The integer sum of the codewords, in units of the spacing."""
+        profile = self._profile
+        coded = samples[: profile.information_symbols + profile.checks]
+        if self._decoder is None:
+            return np.rint(coded / profile.spacing).astype(np.int64)
+        return self._decoder.decode(coded / profile.noise, profile.spacing / profile.noise)
+
     def decode(self, samples: Reals) -> SlotSum | None:
         """The sum, or None if the samples are too noisy to tell."""
-        profile = self._profile
-        length = profile.information_symbols + profile.checks
-        if self._decoder is None:
-            summed: Integers | None = np.rint(samples / profile.spacing).astype(np.int64)
-        else:
-            noise = profile.noise
-            summed = self._decoder.decode(samples[:length] / noise, profile.spacing / noise)
+        profile, summed = self._profile, self.lattice_point(samples)
         if summed is None:
             return None
         split = profile.signature_format.length
         signature = summed[:split]
         if profile.signature_copies > 1:
             # The code fixes each sum mod q. At low SNR one sample may miss the multiple of q.
-            copies = np.concatenate((samples[:split], samples[length : profile.symbols])).reshape(
-                -1, split
-            )
+            copies = np.concatenate(
+                (samples[:split], samples[len(summed) : profile.symbols])
+            ).reshape(-1, split)
             wraps = np.rint((copies.mean(0) / profile.spacing - signature) / profile.field)
             signature = signature + profile.field * wraps.astype(np.int64)
         count = int(signature[0])

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 from scr.channel.admission import Admission
 from scr.channel.air import Air
@@ -28,6 +28,7 @@ from scr.common.messages import (
     Samples,
     Welcome,
 )
+from scr.common.profile import Profile
 from scr.common.scenario import Scenario
 from scr.common.text import ranges
 
@@ -49,6 +50,14 @@ class Patience:
         return self.give_up < math.inf
 
 
+class Tap(Protocol):
+    """Is shown what the base station is sent."""
+
+    def begin(self, profile: Profile) -> None: ...
+
+    def record(self, slot: Samples) -> None: ...
+
+
 class Channel(Machine):
     def __init__(
         self,
@@ -57,10 +66,12 @@ class Channel(Machine):
         patience: Patience,
         meter: Meter,
         one_identity_each: bool = False,
+        tap: Tap | None = None,
     ) -> None:
         super().__init__(session, ["tx/+", EVERYONE])
         self._scenario = scenario
         self._patience = patience
+        self._tap = tap
         self._roster = Roster(scenario, one_identity_each)
         self._slots = Slots(scenario, self._roster, meter, self.letters, self.events)
         self._admission = Admission(
@@ -142,6 +153,8 @@ class Channel(Machine):
                 raise PeerError("malformed", "the announcement does not suit this network")
             before, self._announce = self._announce, greeting
             self._slots.air = Air(self._scenario, greeting.profile)
+            if self._tap:
+                self._tap.begin(greeting.profile)
             if not before or (before.profile, before.signatures) != (
                 greeting.profile,
                 greeting.signatures,
@@ -223,6 +236,8 @@ class Channel(Machine):
             next_frame_at = self._begin_frame(now)
         if slots.in_frame and not slots.unanswered and self._samples is None:
             self._samples = slots.close_slot()
+            if self._tap:
+                self._tap.record(self._samples)
             self.letters.append(self._roster.by_link[BASE].letter(self._samples))
             self._wait(now)
         slots.flush_verdicts()

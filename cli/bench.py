@@ -1,4 +1,4 @@
-"""`scr bench` and `scr calibrate`."""
+"""The commands that measure the product, and rebuild what is made from its code."""
 
 import os
 from pathlib import Path
@@ -69,3 +69,11 @@ def calibrate(
     with progress_display() as progress:
         table = calibration.calibrate(os.cpu_count() or 1, progress)
     (out / "code.json").write_bytes(msgspec.json.encode(table) + b"\n")
+
+
+def reference(docs: Path) -> None:
+    """Rewrite the generated parts of the docs."""
+    from scr.lab.reference import generated_files
+
+    for path, text in generated_files(docs).items():
+        path.write_text(text)

@@ -6,7 +6,7 @@ import warnings
 
 import typer
 
-from scr.cli import bench, provision, roles, run, signatures
+from scr.cli import bench, inspect, logs, provision, roles, run, signatures
 from scr.cli.terminal import complain
 from scr.common.errors import InputError, InputWarning, RunError
 
@@ -19,10 +19,13 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(signatures.signatures)
+for command in (logs.logs, inspect.explain, inspect.diff, inspect.report, inspect.replay):
+    app.command(rich_help_panel="Inspect a run")(command)
 for role in (roles.broker, roles.channel, roles.basestation, roles.device, provision.provision):
     app.command(rich_help_panel="Deploy")(role)
 app.command()(bench.bench)
 app.command()(bench.calibrate)
+app.command(hidden=True)(bench.reference)
 
 
 def _show_version(asked: bool) -> None:

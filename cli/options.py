@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
+Capture = Annotated[
+    bool, typer.Option("--capture", help="Record what the base station receives, as SigMF.")
+]
+
 # parameter: the key that it sets, what it is, its placeholder, and any short flag
 _FLAGS = {
     "packets": ("traffic.packets", "Your own messages, CSV or JSON Lines", "FILE"),

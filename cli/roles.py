@@ -74,12 +74,13 @@ def channel(
             min=0.05, max=86_400, metavar="S", help="Drop a device that is silent for this long."
         ),
     ] = 5.0,
+    capture: options.Capture = False,
     log_megabytes: LogMegabytes = 8,
 ) -> None:
     """Run the channel: the air between the devices and the base station."""
     from scr.channel.process import serve_channel
 
-    _serve(serve_channel(_node("channel", context), deadline))
+    _serve(serve_channel(_node("channel", context), deadline, capture))
 
 
 @options.with_scenario_flags

@@ -8,6 +8,7 @@ import typer
 
 from scr.cli import options
 from scr.cli.terminal import EXIT_STATUS, complain, progress_display
+from scr.common.text import printable
 
 
 @options.with_scenario_flags
@@ -25,6 +26,8 @@ def run(
     broker: Annotated[
         str, typer.Option(metavar="NAME|URL", help="auto, embedded, mosquitto or mqtt(s)://HOST.")
     ] = "auto",
+    capture: options.Capture = False,
+    report: Annotated[bool, typer.Option("--report", help="Write report.html too.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Run a whole network on this machine, and write a run folder."""
@@ -35,13 +38,24 @@ def run(
 
     with progress_display() as progress:
         result = runs.run(
-            resolved, out, engine=engine, processes=processes, broker=broker, progress=progress
+            resolved,
+            out,
+            engine=engine,
+            processes=processes,
+            broker=broker,
+            capture=capture,
+            progress=progress,
         )
     if as_json:
         sys.stdout.buffer.write(summary_json(result.summary))
         complain("run folder", str(result.folder))
     else:
         print_run(result)
+    if report:
+        from scr.lab.report.build import write_report
+
+        page = write_report(result.folder)
+        print(f"{'Report':<12}{printable(str(page))}", file=sys.stderr if as_json else sys.stdout)
     if result.summary.status == "failed":
         complain("error", result.summary.detail)
     raise typer.Exit(EXIT_STATUS[result.summary.status])

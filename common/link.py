@@ -59,7 +59,7 @@ class Link(aiomqtt.Client):
         finally:
             self._sending = False
         if paho.want_write() and (sock := paho.socket()) is not None:
-            super()._on_socket_register_write(paho, None, sock)
+            self._await_room(sock)
 
     async def until_lost(self) -> None:
         """Raises MqttError when the connection ends."""
@@ -78,7 +78,19 @@ class Link(aiomqtt.Client):
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         if not self._sending:
-            super()._on_socket_register_write(client, userdata, sock)
+            self._loop.call_soon_threadsafe(self._await_room, sock)
+
+    def _await_room(self, sock: Any) -> None:
+        # aiomqtt's own hook fails if the connection has been lost in the meantime.
+        if sock is self._client.socket():
+            self._loop.add_writer(sock.fileno(), self._write)
+
+    def _write(self) -> None:
+        try:
+            self._client.loop_write()
+        except OSError as error:
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
 
     async def _misc_loop(self) -> None:
         # A thousand sleeping processes that each wake every second would take a core's tenth.

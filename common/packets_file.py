@@ -60,6 +60,11 @@ def packets_of(scenario: Scenario) -> Packets | None:
     return read_packets(Path(traffic.packets), traffic.frame_seconds) if traffic.packets else None
 
 
+def names_of(scenario: Scenario) -> dict[int, str]:
+    packets = packets_of(scenario)
+    return packets.names if packets else {}
+
+
 def read_packets(path: Path, frame_seconds: float) -> Packets:
     try:
         status = path.stat()

@@ -35,16 +35,18 @@ async def serve(shell: Shell) -> Ending:
 
 
 async def _channel(orders: Orders) -> Ending:
-    from scr.channel.machine import Channel, Patience
-    from scr.channel.meter import MeterFile
+    from scr.channel.machine import Patience
+    from scr.channel.recorder import RecordedChannel
 
     # On one machine a silent peer is far more likely busy than dead.
     patience = Patience(resend=5, drop=30 + orders.scenario.network.devices / 500, give_up=60)
-    file = MeterFile(Path(orders.folder))
-    channel = Channel(orders.scenario, new_session(), patience, file.meter)
-    shell = orders.shell(channel, "channel")
-    shell.after_step = lambda: file.save(at_once=channel.ending is not None)
-    return await serve(shell)
+    channel = RecordedChannel(
+        orders.scenario, new_session(), patience, Path(orders.folder), orders.capture, orders.names
+    )
+    with closing(channel):
+        shell = orders.shell(channel.machine, "channel")
+        shell.after_step = channel.after_step
+        return await serve(shell)
 
 
 async def _base_station(orders: Orders) -> Ending:

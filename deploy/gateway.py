@@ -8,15 +8,15 @@ from scr.basestation.publisher import publishing
 from scr.basestation.station import Station
 from scr.common.machine import Ending
 from scr.common.node import Node
-from scr.common.packets_file import packets_of
+from scr.common.packets_file import names_of
 from scr.common.shell import new_session
 from scr.deploy.summary import SUMMARY_FILE, summarise, write_summary
 
 
 async def serve_base_station(node: Node, codebook: Codebook) -> Ending:
     scenario, folder = node.scenario, node.folder
-    packets, profile = packets_of(scenario), plan(scenario, codebook)
-    names, key = packets.names if packets else {}, node.bundle.key if node.bundle else b""
+    names, profile = names_of(scenario), plan(scenario, codebook)
+    key = node.bundle.key if node.bundle else b""
     with node.claim("basestation") as log:
         (folder / SUMMARY_FILE).unlink(missing_ok=True)  # it is about to be out of date
         station = Station(

@@ -18,12 +18,19 @@ class Job:
     codebook: Codebook
     profile: Profile
     folder: Path
+    capture: bool
     progress: Progress
+
+    @property
+    def names(self) -> dict[int, str]:
+        return self.packets.names if self.packets else {}
 
     def report(self, tally: Tally) -> None:
         if self.packets:
             total = sum(map(len, self.packets.arrivals.values()))
             self.progress("Messages delivered", tally.messages, total)
+        elif self.scenario.traffic.model == "burst":
+            self.progress("Messages delivered", tally.messages, self.scenario.network.devices)
         else:
             frames = self.scenario.frames
             self.progress("Frames", min(tally.frames, frames or tally.frames), frames)

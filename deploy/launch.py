@@ -29,6 +29,7 @@ def launch(
     engine: str,
     processes: int | None,
     broker: str,
+    capture: bool,
     progress: Progress,
 ) -> tuple[Path, Summary]:
     """Everything that can be refused is refused before the folder is made."""
@@ -52,7 +53,7 @@ def launch(
 
     with _interruptions() as interrupted:
         folder = run_folder.create(scenario, out)
-        job = Job(scenario, packets_of(scenario), codebook, profile, folder, progress)
+        job = Job(scenario, packets_of(scenario), codebook, profile, folder, capture, progress)
         try:
             summary = summarise(folder, scenario, run(job, interrupted))
             write_summary(folder, summary)

@@ -5,8 +5,8 @@ import time
 from contextlib import ExitStack, closing
 
 from scr.basestation.station import Station
-from scr.channel.machine import Channel, Patience
-from scr.channel.meter import MeterFile
+from scr.channel.machine import Patience
+from scr.channel.recorder import RecordedChannel
 from scr.common.events import Event, Failed
 from scr.common.log import EventLog, rotation_for
 from scr.common.machine import Ending
@@ -19,9 +19,8 @@ _GLANCE_SECONDS = 0.1
 
 def run_in_memory(job: Job, interrupted: threading.Event) -> Ending:
     scenario, devices = job.scenario, range(1, job.scenario.network.devices + 1)
-    names = job.packets.names if job.packets else {}
     with ExitStack() as stack:
-        station = Station(scenario, job.profile, job.codebook, names, job.folder, session=1)
+        station = Station(scenario, job.profile, job.codebook, job.names, job.folder, session=1)
         stack.callback(station.close)
         channel_log, base_log, device_log = (
             stack.enter_context(
@@ -35,9 +34,9 @@ def run_in_memory(job: Job, interrupted: threading.Event) -> Ending:
             station.after_step()
 
         board = Switchboard()
-        air = MeterFile(job.folder)
-        stack.callback(air.save, at_once=True)
-        channel = Channel(scenario, session=2, patience=Patience(give_up=60), meter=air.meter)
+        air = RecordedChannel(scenario, 2, Patience(give_up=60), job.folder, job.capture, job.names)
+        stack.callback(air.close)
+        channel = air.machine
         board.connect(channel, channel_log.write)
         board.connect(station.machine, observe_base)
         board.connect(scripted_host(scenario, job.packets, devices, session=3), device_log.write)

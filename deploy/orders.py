@@ -20,6 +20,7 @@ class Orders(Struct, frozen=True):
     broker: BrokerAddress
     network: str
     publish: bool
+    capture: bool
     processes: int
     names: dict[int, str]
 

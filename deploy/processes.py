@@ -67,8 +67,9 @@ class _Launch:
             # A name of its own keeps this run apart from any other on the broker.
             network=f"{scenario.network.name}-{secrets.token_hex(6)}",
             publish=isinstance(broker, BrokerAddress),
+            capture=job.capture,
             processes=self._processes,
-            names=job.packets.names if job.packets else {},
+            names=job.names,
         )
         job.progress("Starting the broker and the base station", 0, 0)
         if not isinstance(broker, BrokerAddress):

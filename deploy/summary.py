@@ -8,7 +8,7 @@ import numpy as np
 
 from scr.basestation.delivery import read_deliveries
 from scr.basestation.tally import Tally, read_tally
-from scr.channel.meter import read_meter
+from scr.channel.recorder import read_meter
 from scr.common.files import write_atomically
 from scr.common.machine import Ending
 from scr.common.scenario import Scenario

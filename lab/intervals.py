@@ -1,10 +1,17 @@
 """95 % confidence intervals."""
 
-from scipy.stats import beta
+import math
+
+from scipy.special import betaincinv, stdtrit
 
 
 def proportion_interval(count: int, trials: int) -> tuple[float, float]:
     """Clopper–Pearson, which stays honest when the count is 0."""
-    low = float(beta.ppf(0.025, count, trials - count + 1)) if count else 0.0
-    high = float(beta.ppf(0.975, count + 1, trials - count)) if count < trials else 1.0
+    low = float(betaincinv(count, trials - count + 1, 0.025)) if count else 0.0
+    high = float(betaincinv(count + 1, trials - count, 0.975)) if count < trials else 1.0
     return low, high
+
+
+def mean_margin(variance: float, samples: int) -> float:
+    """Half the width of Student's interval for a mean; NaN for one sample."""
+    return float(stdtrit(samples - 1, 0.975)) * math.sqrt(max(variance, 0) / samples)

@@ -1,7 +1,7 @@
 """The look that all plots share."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -31,8 +31,9 @@ def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Any]]:
     return figure, axes
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, target: Path | BinaryIO) -> None:
     """The same data gives the same bytes, so a redrawn plot changes only if its numbers do."""
-    undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix)
+    kind = target.suffix[1:] if isinstance(target, Path) else "svg"
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     with matplotlib.rc_context({"svg.hashsalt": "scr", "svg.fonttype": "none"}):
-        figure.savefig(path, metadata=undated, dpi=130)
+        figure.savefig(target, format=kind, metadata=undated, dpi=130)

@@ -58,21 +58,27 @@ def run(
     engine: str = "processes",
     processes: int | None = None,
     broker: str = "auto",
+    capture: bool = False,
     progress: Progress = no_progress,
 ) -> Run:
     """Run the scenario, as `scr run` does. `summary.status` says how it ended."""
     folder, summary = launch(
-        scenario, None if out is None else Path(out), engine, processes, broker, progress
+        scenario, None if out is None else Path(out), engine, processes, broker, capture, progress
     )
     return Run(folder, scenario, summary)
+
+
+def stored_scenario(folder: Path, with_packets: bool = True) -> Scenario:
+    if not (folder / SCENARIO_FILE).is_file():
+        cure = "give the folder that `scr run` named"
+        raise InputError(f"{folder} is not a run folder: it has no {SCENARIO_FILE}; {cure}")
+    return load_scenario(folder / SCENARIO_FILE, {} if with_packets else {"traffic.packets": ""})
 
 
 def read_run(folder: str | os.PathLike[str]) -> Run:
     """Open a run folder, even one whose run is still going or was killed."""
     path = Path(folder)
-    if not (path / SCENARIO_FILE).is_file():
-        raise InputError(f"{path} is not a run folder: it has no {SCENARIO_FILE}")
-    scenario = load_scenario(path / SCENARIO_FILE)
+    scenario = stored_scenario(path)
     try:
         if not (path / SUMMARY_FILE).exists():
             unfinished = Ending("interrupted", "the run has not ended, or was killed")

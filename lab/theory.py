@@ -1,19 +1,36 @@
-"""What the paper's scheme achieves with an error-free adder."""
+"""What the scheme achieves with an error-free adder.
+
+`devices` is M, `resolvable` K, `load` pM, `payload_bits` D and `power` P. Rates are in bits a real
+channel use, and like the resolution rate they are means over the frames with L > 0.
+"""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from scr.common.arrays import Reals
+from scr.common.errors import InputError
+
+MAX_CONTENDERS = 100_000
 
 
 def expected_slots(most: int, resolvable: int, resolution: str = "split") -> Reals:
     """S(0), ..., S(most): the mean slots that resolve L contenders.
 
-    S(0) = 1 and S(L) = L up to K. Above, S(L) = 1 + Σ_i C(L,i)·2^−L·(S(i) + S(L−i)).
+    S(0) = 1 and S(L) = L up to K. Above, S(L) = 1 + Σ_i C(L,i)·2^−L·(S(i) + S(L−i)), less the one
+    slot of the second half under "cancel".
+
+    >>> expected_slots(3, 1).round(3).tolist()
+    [1.0, 1.0, 5.0, 7.667]
     """
+    if not 0 <= most <= MAX_CONTENDERS:
+        raise InputError(f"L must be from 0 to {MAX_CONTENDERS:,}, got {most}")
+    if resolution not in ("split", "cancel"):
+        raise InputError(f'the resolution must be "split" or "cancel", got {resolution!r}')
+    _check_resolvable(resolvable)
     slots: Reals = np.maximum(np.arange(most + 1.0), 1)
-    log_factorial = np.array([math.lgamma(count + 1) for count in range(most + 1)])
+    log_factorial = _log_factorials(most)
     for contenders in range(resolvable + 1, most + 1):
         # Splits more than ten standard deviations from even weigh less than rounding does.
         least = max(0, contenders // 2 - 5 * math.isqrt(contenders) - 20)
@@ -22,14 +39,132 @@ def expected_slots(most: int, resolvable: int, resolution: str = "split") -> Rea
         chances = np.exp(logs - logs.max())
         chances /= chances.sum()
         slots[contenders] = 0
-        all_on_one_side = 2.0 ** (1 - contenders)
-        slots[contenders] = ((resolution == "split") + 2 * chances @ slots[first]) / (
-            1 - all_on_one_side
-        )
+        own_slot, all_on_one_side = resolution == "split", 2.0 ** (1 - contenders)
+        slots[contenders] = (own_slot + 2 * chances @ slots[first]) / (1 - all_on_one_side)
     return slots
+
+
+def alpha_star(resolvable: int) -> float:
+    """α* = 1 + 1/K."""
+    _check_resolvable(resolvable)
+    return 1 + 1 / resolvable
+
+
+def beta_star(resolvable: int) -> float:
+    """β* = 1 + 1/((K+1)(2^K − 1)) + 2/(K+1) + 1/K."""
+    rare = 1 / ((resolvable + 1) * (2**resolvable - 1)) if resolvable > 0 else 0
+    return alpha_star(resolvable) + rare + 2 / (resolvable + 1)
+
+
+def slot_bounds(most: int, resolvable: int) -> tuple[Reals, Reals]:
+    """α*·L − 1 ≤ S(L) ≤ β*·L − 1 under "split", for L = 0..most; up to K both are S(L) itself."""
+    contenders = np.arange(most + 1.0)
+    low, high = (
+        np.where(contenders > resolvable, slope * contenders - 1, np.maximum(contenders, 1))
+        for slope in (alpha_star(resolvable), beta_star(resolvable))
+    )
+    return low, high
+
+
+def contender_chances(devices: int, load: float) -> Reals:
+    """q(0), q(1), ...: the binomial chances of L contenders, as far as they matter."""
+    if not 0 < load <= devices:
+        raise InputError(f"the load must be above 0 and at most M ({devices}), got {load:g}")
+    most = min(devices, math.ceil(load + 12 * math.sqrt(load) + 30))
+    counts, chance = np.arange(most + 1), load / devices
+    if chance == 1:
+        return np.where(counts == devices, 1.0, 0.0)
+    ways = np.cumsum(np.log(np.append(1, (devices - counts[:-1]) / counts[1:])))
+    logs = ways + counts * math.log(chance) + (devices - counts) * math.log1p(-chance)
+    chances: Reals = np.exp(logs)
+    return chances
+
+
+def resolution_rate(devices: int, resolvable: int, load: float, resolution: str = "split") -> float:
+    """The paper's R_res: the mean of L/S(L)."""
+    contenders, chances = _busy(devices, load)
+    slots = expected_slots(len(contenders), resolvable, resolution)[1:]
+    return float(chances @ (contenders / slots))
+
+
+def resolution_rate_bound(devices: int, resolvable: int, load: float) -> float:
+    """The paper's theorem: rate 1 up to K and 1/β* above, weighed by incomplete beta functions."""
+    from scipy.special import betainc
+
+    busy = float(contender_chances(devices, load)[1:].sum())
+    if resolvable >= devices:
+        return 1.0
+    crowded = float(betainc(resolvable + 1, devices - resolvable, load / devices)) / busy
+    return 1 - crowded + crowded / beta_star(resolvable)
+
+
+def throughput(devices: int, resolvable: int, load: float, resolution: str = "split") -> float:
+    """Mean L over mean S(L): what a long run's `throughput` tends to."""
+    contenders, chances = _busy(devices, load)
+    slots = expected_slots(len(contenders), resolvable, resolution)[1:]
+    return float(chances @ contenders / (chances @ slots))
 
 
 def ideal_slot_rate(devices: int, resolvable: int, payload_bits: float, power: float) -> float:
     """D/N in the paper: ½·log2 P, less the share of a (K+2)·log2 M bit signature."""
     signature_bits = (resolvable + 2) * math.log2(devices)
     return math.log2(power) / 2 * payload_bits / (signature_bits + payload_bits)
+
+
+def net_rate(
+    devices: int,
+    resolvable: int,
+    load: float,
+    payload_bits: float,
+    power: float,
+    resolution: str = "split",
+) -> float:
+    """R_res·D/N."""
+    slot_rate = ideal_slot_rate(devices, resolvable, payload_bits, power)
+    return resolution_rate(devices, resolvable, load, resolution) * slot_rate
+
+
+def net_rate_bound(
+    devices: int, resolvable: int, load: float, payload_bits: float, power: float
+) -> float:
+    """The paper's corollary, corrected: L/(β*·L − 1) only above K, and weights given L > 0."""
+    contenders, chances = _busy(devices, load)
+    rates = contenders / slot_bounds(len(contenders), resolvable)[1][1:]
+    return float(chances @ rates) * ideal_slot_rate(devices, resolvable, payload_bits, power)
+
+
+def net_rate_bound_as_printed(
+    devices: int, resolvable: int, load: float, payload_bits: float, power: float
+) -> float:
+    """The corollary as the paper prints it. It is no bound: for L ≤ K its terms can exceed 1."""
+    chances = contender_chances(devices, load)[1:]
+    contenders = np.arange(1, len(chances) + 1)
+    rates = contenders / (beta_star(resolvable) * contenders - 1)
+    return float(chances @ rates) * ideal_slot_rate(devices, resolvable, payload_bits, power)
+
+
+def upper_bound(devices: int, load: float, power: float) -> float:
+    """The mean of ½·log2(1 + L·P), which no scheme passes."""
+    contenders, chances = _busy(devices, load)
+    return float(chances @ np.log2(1 + contenders * power)) / 2
+
+
+def upper_bound_as_printed(devices: int, load: float, power: float) -> float:
+    """The paper weighs by q(L), which counts the empty frames that the net rate leaves out."""
+    return upper_bound(devices, load, power) * float(contender_chances(devices, load)[1:].sum())
+
+
+def _busy(devices: int, load: float) -> tuple[Reals, Reals]:
+    """L = 1, 2, ... and their chances given L > 0."""
+    chances = contender_chances(devices, load)[1:]
+    return np.arange(1.0, len(chances) + 1), chances / chances.sum()
+
+
+def _check_resolvable(resolvable: int) -> None:
+    if resolvable < 1:
+        raise InputError(f"K must be at least 1, got {resolvable}")
+
+
+@lru_cache(maxsize=1)
+def _log_factorials(most: int) -> Reals:
+    return np.array([math.lgamma(count + 1) for count in range(most + 1)])

@@ -64,7 +64,9 @@ def test_the_code_allows_for_blur():
     assert exact > fair > poor
     network = Network(scenario(pilot_snr_db=10, frames=100)).play()
     network.assert_all_delivered()
-    assert network.base.tally.slot_errors < 0.1 * network.base.tally.played_slots
+    # The code covers 19 crowds of three in 20, and a third of these crowds are larger.
+    troubled = {each.frame for each in network.logged(events.SlotFailed)}
+    assert len(troubled) <= stats.binom.isf(1e-3, 100, 0.1)
 
 
 def test_a_crowd_too_blurred_to_decode_is_split_all_the_same():

@@ -4,6 +4,7 @@ import math
 import pytest
 
 from scr.lab.api import run
+from scr.lab.study.trees import frame_lengths
 from scr.lab.theory import expected_slots, ideal_slot_rate
 from support.network import scenario
 from support.places import DATA, needs_data
@@ -77,5 +78,6 @@ def test_measured_slots_are_the_reference(tmp_path, reference, resolution, resol
     )
     (row,) = summary.contention
     exact = reference["slots_for_L_0_to_20"][str(resolvable)][resolution][contenders]
-    # An extra split can be too rare to show in the sample variance; it costs two slots.
-    assert abs(row.mean_slots - exact) <= 4 * math.sqrt(row.variance / row.frames) + 2 / row.frames
+    # Long frames are rare, so the variance of a short run would be too small as often as not.
+    variance = frame_lengths(contenders, 100_000, resolvable, resolution, seed=1).var()
+    assert abs(row.mean_slots - exact) <= 4 * math.sqrt(variance / row.frames) + 2 / row.frames

@@ -1,0 +1,83 @@
+"""Where two runs part."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, zip_longest
+from pathlib import Path
+
+from scr.basestation.delivery import read_deliveries
+from scr.common.scenario_keys import Value
+from scr.lab.logs.cursor import Line, Warn
+from scr.lab.logs.merge import BASE_NODE, Logs
+from scr.lab.runs import stored_scenario
+
+_OUTCOMES = {
+    "slot_decoded",
+    "slot_failed",
+    "sum_derived",
+    "derivation_rejected",
+    "packet_received",
+    "packet_rejected",
+}
+_Slot = tuple[tuple[int, int], list[Line]]
+
+
+@dataclass(frozen=True)
+class Parting:
+    frame: int
+    slot: int
+    lines: tuple[list[Line], list[Line]]
+    """What each run had in that slot; nothing if it was idle, or over."""
+
+
+def differing_settings(first: Path, second: Path) -> dict[str, tuple[Value, Value]]:
+    ours, theirs = (stored_scenario(each).settings() for each in (first, second))
+    for settings in (ours, theirs):  # each folder has its own copy; their content shows in slots
+        settings["traffic.packets"] = Path(str(settings["traffic.packets"])).name
+    return {key: (ours[key], theirs[key]) for key in ours if ours[key] != theirs[key]}
+
+
+def first_parting(first: Path, second: Path, warn: Warn) -> Parting | None:
+    found = (
+        _parting(_slots(first, warn), _slots(second, warn)),
+        _parting(_deliveries(first), _deliveries(second)),
+    )
+    return min(filter(None, found), key=lambda each: (each.frame, each.slot), default=None)
+
+
+def _parting(ours: Iterator[_Slot], theirs: Iterator[_Slot]) -> Parting | None:
+    for pair in zip_longest(ours, theirs):
+        if pair[0] != pair[1]:
+            where = min(each[0] for each in pair if each)
+            first, second = (each[1] if each and each[0] == where else [] for each in pair)
+            return Parting(where[0], where[1], (first, second))
+    return None
+
+
+def _by_slot(lines: Iterator[Line]) -> Iterator[_Slot]:
+    for where, own in groupby(lines, lambda line: (line.pop("frame"), line.pop("slot"))):
+        yield where, list(own)
+
+
+def _slots(folder: Path, warn: Warn) -> Iterator[_Slot]:
+    def outcomes() -> Iterator[Line]:
+        for line in Logs([folder], warn, BASE_NODE.__eq__).read():
+            # An empty frame reads the same whether it was played or skipped.
+            empty = line["event"] == "slot_decoded" and not (line["slot"] or line["count"])
+            if line["event"] in _OUTCOMES and not empty:
+                yield {key: line[key] for key in line if key not in ("ts", "level", "node")}
+
+    return _by_slot(outcomes())
+
+
+def _deliveries(folder: Path) -> Iterator[_Slot]:
+    return _by_slot(
+        {
+            "frame": each.frame,
+            "slot": each.slot,
+            "event": "message_delivered",
+            "device": each.device,
+            "payload_hex": each.payload_hex,
+        }
+        for each in read_deliveries(folder)
+    )

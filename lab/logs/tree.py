@@ -1,0 +1,171 @@
+"""One frame's splitting tree, in words. The terminal and the report both draw it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from scr.lab.logs.cursor import Line
+from scr.lab.logs.query import Names
+
+Tone = Literal["split", "named", "packet", "derived", "fault", "plain"]
+
+LOSSES = {
+    "noise": "lost in the noise",
+    "signature": "the signatures fit no devices",
+    "check": "the packet fails its check",
+}
+OUTCOMES = {
+    "delivered": "delivered",
+    "fragment": "a fragment",
+    "duplicate": "a repeat, acknowledged again",
+    "restart": "asked to start its message again",
+    "unwritten": "not written, so no ACK",
+}
+MISSED = {
+    "beacon": "the beacon",
+    "group": "its group's call",
+    "grant": "its grant",
+    "ack": "its ACK",
+}
+_DOUBTS = {"signature": "fits no devices", "silence": "holds devices that no longer answer"}
+
+
+class Row(NamedTuple):
+    slot: int | None
+    branch: str
+    text: str
+    tone: Tone
+
+
+@dataclass
+class _Node:
+    slot: int | None
+    text: str
+    tone: Tone
+    children: list["_Node"] = field(default_factory=list)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def group_name(path: str) -> str:
+    return f"group {path}" if path else "all"
+
+
+class FrameTree:
+    def __init__(self, lines: Iterable[Line], names: Names) -> None:
+        """`lines` are one frame's, in protocol order."""
+        self.closed: Line | None = None
+        self.idle = False
+        self._names = names
+        self._roots: list[_Node] = []
+        self._groups: dict[str, _Node] = {}
+        self._current = self._last = _Node(None, "", "plain", self._roots)
+        self._last_turn: tuple[str | None, int | None] | None = None
+        self._absent: list[str] = []
+        for line in lines:
+            self._add(line)
+
+    @property
+    def heading(self) -> str:
+        if self.closed is None:
+            return "idle: every device slept" if self.idle else "not closed in the log"
+        contenders, slots = self.closed["active"], self.closed["slots"]
+        unfinished = "" if self.closed["complete"] else "; unfinished, so packets stay queued"
+        return f"{plural(contenders, 'contender')} in {plural(slots, 'slot')}{unfinished}"
+
+    def rows(self) -> Iterator[Row]:
+        for root in self._roots:
+            yield from _draw(root, "", "")
+
+    def _add(self, line: Line) -> None:
+        match line["event"]:
+            case "slot_decoded" | "slot_failed":
+                self._slot(line)
+            case "sum_derived":
+                text = f"{self._difference(line)}: {self._content(line, 'in it')}"
+                self._group(line["group"], _Node(None, text, "derived"))
+                self._last_turn = None
+            case "derivation_rejected":
+                text = f"{self._difference(line)} {_DOUBTS[line['cause']]}, so it is called"
+                self._group(line["group"], _Node(None, text, "fault"))
+            case "packet_received":
+                self._packet(line)
+            case "packet_rejected":
+                text = f"what is left for {self._names.label(line['device'])} fails its check"
+                self._current.children.append(_Node(None, text, "fault"))
+            case "abstained":
+                text = f"{self._names.label(line['device'])} sits out: gain {line['gain']:.2g}"
+                self._roots.append(_Node(None, text, "plain"))
+            case "feedback_missed":
+                text = f"{self._names.label(line['device'])} misses {MISSED[line['what']]}"
+                if line["what"] in ("group", "grant"):
+                    self._absent.append(text)
+                else:
+                    self._current.children.append(_Node(None, text, "fault"))
+            case "frame_closed":
+                self.closed = line
+            case "frames_idle":
+                self.idle = True
+
+    def _slot(self, line: Line) -> None:
+        turn = (line["group"], line["granted"])
+        scheduled = line["group"] is None
+        who = f"{self._names.label(turn[1])} scheduled" if scheduled else group_name(turn[0])
+        if turn == self._last_turn:
+            who += " again"
+            self._last.text += ", so it is repeated"
+        if line.get("combined"):
+            who += ", averaged with the lost slot"
+        node = _Node(line["slot"], who, "packet")
+        if line["event"] == "slot_failed":
+            node.text, node.tone = f"{who}: {LOSSES[line['cause']]}", "fault"
+        elif scheduled and not line["count"]:
+            node.text, node.tone = f"{who}: silence", "fault"
+        elif not scheduled:
+            node.text = f"{who}: {self._content(line, 'sent')}"
+            node.tone = (
+                "split" if line["devices"] is None else "named" if line["count"] else "plain"
+            )
+        node.children = [_Node(None, text, "fault") for text in self._absent]
+        self._absent, self._last, self._last_turn = [], node, turn
+        if scheduled:
+            self._current.children.append(node)
+        else:
+            self._group(turn[0], node)
+
+    def _packet(self, line: Line) -> None:
+        outcome = OUTCOMES[line["outcome"]]
+        if line["via"] == "scheduled":
+            self._last.text += f": {outcome}"
+        elif line["via"] == "alone":
+            self._current.text += f"; {outcome}"
+        else:
+            text = f"{self._names.label(line['device'])} by subtraction: {outcome}"
+            self._current.children.append(_Node(None, text, "packet"))
+
+    def _group(self, path: str, node: _Node) -> None:
+        parent = self._groups.get(path[:-1]) if path else None
+        (parent.children if parent else self._roots).append(node)
+        self._groups[path] = self._current = node
+
+    def _difference(self, line: Line) -> str:
+        parent = line["group"][:-1]
+        return f"group {line['group']} = {group_name(parent)} − group {parent}0"
+
+    def _content(self, line: Line, verb: str) -> str:
+        count, devices = line["count"], line["devices"]
+        if devices is None:
+            return f"{count:,} {verb}, more than K: split"
+        listed = ", ".join(map(self._names.label, devices))
+        return f"{count} {verb}, identified as {listed}" if count else f"nobody {verb}"
+
+
+def _draw(node: _Node, branch: str, trunk: str) -> Iterator[Row]:
+    yield Row(node.slot, branch, node.text, node.tone)
+    for child in node.children:
+        last = child is node.children[-1]
+        yield from _draw(
+            child, trunk + ("└─ " if last else "├─ "), trunk + ("   " if last else "│  ")
+        )

@@ -1,0 +1,182 @@
+"""Puts the page together. Users' text reaches it only escaped, or as data that is set as text."""
+
+import base64
+import gzip
+import hashlib
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import msgspec
+
+from scr.basestation.tally import read_tally
+from scr.common.errors import InputError, InputWarning
+from scr.common.files import write_atomically
+from scr.common.text import printable
+from scr.deploy.audit import audit
+from scr.lab.logs.merge import Logs, base_folder, run_folders
+from scr.lab.logs.query import Frames, Names
+from scr.lab.report import plots
+from scr.lab.report.gather import Gathered, gather
+from scr.lab.report.samples import captured_slots
+from scr.lab.runs import Run, read_run
+
+REPORT_FILE = "report.html"
+_SHOWN_LETTERS = 200
+
+
+def write_report(*folders: str | os.PathLike[str], frames: str | None = None) -> Path:
+    """Write `report.html` beside the base station's log, and return its path."""
+    found = run_folders([Path(each) for each in folders])
+    run, names = read_run(base_folder(found)), Names.of(found)
+    detailed = Frames.parse([frames] if frames else [])
+    logs = Logs(found, lambda text: warnings.warn(text, InputWarning, stacklevel=2))
+    gathered = gather(logs.read(), names, detailed)
+    captures = (captured_slots(each, run.scenario.network.devices, detailed) for each in found)
+    data = {
+        "frames": gathered.frames,
+        "framesLeftOut": gathered.frames_left_out,
+        "trees": gathered.trees,
+        "devices": _devices(run, names, gathered),
+        "faults": [[printable(cell) for cell in fault] for fault in gathered.faults],
+        "capture": next(filter(None, captures), None),
+    }
+    script = _part("report.js")
+    verdict, tone = _verdict(run)
+    page = Template(_part("report.html")).substitute(
+        title=_text(run.folder.resolve().name),
+        style=_part("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        data=base64.b64encode(gzip.compress(msgspec.json.encode(data), 6, mtime=0)).decode(),
+        verdict=_text(verdict),
+        tone=tone,
+        detail=_text(_detail(run)),
+        figures="".join(_figure(*each) for each in _headlines(run)),
+        plots=_plots(run),
+        fault_counts=_rows((what, f"{n:,}") for what, n in gathered.fault_counts.most_common()),
+        settings=_rows(_settings(run)),
+    )
+    try:
+        write_atomically(run.folder / REPORT_FILE, page.encode())
+    except OSError as error:
+        cure = "copy the run to a folder that you can write to"
+        raise InputError(f"cannot write to {run.folder}: {error.strerror}; {cure}") from None
+    return run.folder / REPORT_FILE
+
+
+def _part(name: str) -> str:
+    return (files("scr.lab.report") / "page" / name).read_text("utf-8")
+
+
+def _text(value: object) -> str:
+    return escape(printable(str(value)))
+
+
+def _rows(pairs: Iterable[tuple[str, object]]) -> str:
+    return "".join(f'<tr><th scope="row">{_text(a)}</th><td>{_text(b)}</td></tr>' for a, b in pairs)
+
+
+def _figure(label: str, value: str, note: str) -> str:
+    return f"<div><dt>{label}</dt><dd><b>{value}</b>{note}</dd></div>"
+
+
+def _verdict(run: Run) -> tuple[str, str]:
+    summary = run.summary
+    of = "" if summary.offered is None else f" of {summary.offered:,}"
+    counted = f"{summary.delivered:,}{of} messages delivered"
+    if summary.status == "done":
+        return counted, "good"
+    if summary.status == "failed":
+        return f"{'Unstable' if summary.unstable else 'Failed'}: {counted}", "bad"
+    return f"Stopped early: {counted}" if run.scenario.frames else counted, "open"
+
+
+def _detail(run: Run) -> str:
+    summary, network, radio = run.summary, run.scenario.network, run.scenario.radio
+    parts = [] if summary.status == "done" else [summary.detail[:1].upper() + summary.detail[1:]]
+    if summary.corrupted is not None:
+        parts.append(f"{summary.corrupted:,} corrupted, {summary.duplicates:,} doubled")
+    parts.append(
+        f"{network.devices:,} devices, K = {network.resolvable}, {network.resolution}, "
+        f"{network.payload_bytes}-byte packets at {radio.snr_db:g} dB"
+    )
+    return ". ".join(parts) + "."
+
+
+def _headlines(run: Run) -> Iterable[tuple[str, str, str]]:
+    summary = run.summary
+    theory = f"theory: {run.ideal_throughput():.3f}"
+    yield "Throughput", f"{summary.throughput:.3f}", f"packets a slot<br>{theory}"
+    theory = f"ideal code: {run.ideal_net_rate():.3f}"
+    yield "Net rate", f"{summary.net_rate:.3f}", f"bit a channel use<br>{theory}"
+    code = f"q = {summary.field_size}, N = {summary.channel_uses_per_slot:,}"
+    yield "Code rate", f"{summary.code_rate:.3f}", f"bit a channel use<br>{code}"
+    derived = f", {summary.derived_sums:,} derived" if summary.derived_sums else ""
+    lost = f"in {summary.frames:,} frames<br>{summary.slot_errors:,} lost{derived}"
+    yield "Slots", f"{summary.slots:,}", lost
+    if summary.delay_mean is not None:
+        tail = f"99 % within {summary.delay_p99:,.0f}"
+        yield (
+            "Mean delay",
+            f"{summary.delay_mean:,.1f}",
+            f"slots; median {summary.delay_median:,.0f}<br>{tail}",
+        )
+    if summary.energy_per_bit:
+        level = f"{10 * math.log10(summary.energy_per_bit / 2):.1f}"
+        yield (
+            "Energy a bit",
+            level,
+            f"dB Eb/N0, radiated<br>{summary.abstention_rate:.1%} abstained",
+        )
+    yield "Feedback", f"{summary.feedback_bits_per_slot:.1f}", "bits a slot"
+
+
+def _plots(run: Run) -> str:
+    drawn = {"Slots for L contenders": plots.slots_plot(run)}
+    if run.summary.delay_mean is None:
+        drawn["Delay"] = "<p>Arrival times are known only for a finite, scripted run.</p>"
+    else:
+        found = audit(run.folder, run.scenario, read_tally(run.folder), finished=False)
+        drawn |= {"Delay": plots.delay_plot(found), "Backlog": plots.backlog_plot(found)}
+    return "".join(
+        f"<figure><figcaption>{title}</figcaption>{svg}</figure>" for title, svg in drawn.items()
+    )
+
+
+def _settings(run: Run) -> Iterable[tuple[str, object]]:
+    settings = run.scenario.settings()
+    settings["traffic.packets"] = Path(run.scenario.traffic.packets).name
+    return [*settings.items(), ("digest", run.summary.digest)]
+
+
+def _devices(run: Run, names: Names, gathered: Gathered) -> list[list[Any]]:
+    messages: Counter[int] = Counter()
+    sizes: Counter[int] = Counter()
+    latest: dict[int, tuple[str, bytes]] = {}
+    for delivery in run.deliveries():
+        messages[delivery.device] += 1
+        sizes[delivery.device] += len(delivery.payload_hex) // 2
+        latest[delivery.device] = (str(delivery.frame), delivery.payload)
+    rows = []
+    for device in range(1, run.scenario.network.devices + 1):
+        frame, payload = latest.get(device, ("", b""))
+        counts = (each[device] for each in (messages, sizes, gathered.sent, gathered.abstained))
+        name = printable(names.by_identity.get(device, ""))
+        rows.append([device, name, *counts, frame, _payload(payload)])
+    return rows
+
+
+def _payload(payload: bytes) -> str:
+    try:
+        text = printable(payload.decode())
+    except UnicodeDecodeError:
+        text = "hex " + payload[:16].hex() + "…" * (len(payload) > 16)
+    return text if len(text) <= _SHOWN_LETTERS else text[:_SHOWN_LETTERS] + "…"

@@ -1,0 +1,1 @@
+"""Experiments over many runs: figures, rival schemes, sweeps and plans."""
