@@ -25,13 +25,23 @@ _LARGEST_PIECE_BITS = 200
 _BATCH_ROWS = 1 << 17
 
 
-def build_table(prime: int, degree: int, progress: Progress) -> tuple[list[int], list[int]]:
-    """a's minimal polynomial, and s with a^s = a + b for b = 0..p−1."""
+def effort(prime: int, degree: int) -> int:
+    """The group operations that the table would take. Raises InputError if it is out of reach."""
+    return _divide_work(prime, degree)[2]
+
+
+def _divide_work(prime: int, degree: int) -> tuple[dict[int, int], list[int], int]:
     factors = _factor_order(prime, degree)
     subgroups = [factor**exponent for factor, exponent in sorted(factors.items())]
     total = sum(_steps(size, prime) for size in subgroups)
     if total * max(degree, 16) > _MOST_STEPS * 16:
         raise _out_of_reach(prime, degree, f"a {max(subgroups).bit_length()}-bit prime factor")
+    return factors, subgroups, total
+
+
+def build_table(prime: int, degree: int, progress: Progress) -> tuple[list[int], list[int]]:
+    """a's minimal polynomial, and s with a^s = a + b for b = 0..p−1."""
+    factors, subgroups, total = _divide_work(prime, degree)
     modulus = _primitive_polynomial(prime, degree, list(factors))
     field = ExtensionField(prime, modulus)
     targets = field.shifted_generators()

@@ -11,11 +11,13 @@ from pathlib import Path
 import msgspec
 
 from scr.basestation.extension_field import ExtensionField, PowerTable
+from scr.common.errors import InputError
 from scr.common.files import write_atomically
 from scr.common.progress import Progress
 
 SHIPPED = Path(__file__).parent / "tables"
 _FORMAT = 1
+_QUICK_STEPS = 20_000_000
 
 
 class SignatureTable(msgspec.Struct, frozen=True):
@@ -42,6 +44,18 @@ def load_table(prime: int, degree: int, progress: Progress) -> SignatureTable:
     with suppress(OSError):  # without a cache the run only starts more slowly
         save(table, cache_folder())
     return table
+
+
+def is_quick_to_get(prime: int, degree: int, patient: bool = False) -> bool:
+    """Whether the table is shipped or takes seconds to build; if `patient`, minutes will do."""
+    if (SHIPPED / _file_name(prime, degree)).exists():
+        return True
+    from scr.basestation.logarithms import effort  # galois is slow to import
+
+    try:
+        return effort(prime, degree) <= _QUICK_STEPS or patient
+    except InputError:
+        return False
 
 
 def build(prime: int, degree: int, progress: Progress) -> SignatureTable:

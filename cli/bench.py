@@ -16,7 +16,7 @@ def bench(
     parts: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PART]...", help="loop, scale, signatures, code, range. Default: all."
+            metavar="[PART]...", help="loop, scale, signatures, code, range, trees, logs."
         ),
     ] = None,
     quick: Annotated[

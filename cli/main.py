@@ -6,7 +6,7 @@ import warnings
 
 import typer
 
-from scr.cli import bench, inspect, logs, provision, roles, run, signatures
+from scr.cli import bench, compare, inspect, logs, provision, roles, run, signatures, study, theory
 from scr.cli.terminal import complain
 from scr.common.errors import InputError, InputWarning, RunError
 
@@ -21,6 +21,8 @@ app.command()(run.run)
 app.command()(signatures.signatures)
 for command in (logs.logs, inspect.explain, inspect.diff, inspect.report, inspect.replay):
     app.command(rich_help_panel="Inspect a run")(command)
+for question in (theory.theory, study.figures, compare.compare, study.sweep, study.plan):
+    app.command(rich_help_panel="Research")(question)
 for role in (roles.broker, roles.channel, roles.basestation, roles.device, provision.provision):
     app.command(rich_help_panel="Deploy")(role)
 app.command()(bench.bench)

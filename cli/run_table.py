@@ -50,7 +50,7 @@ def _waiting(summary: Summary) -> dict[str, str]:
 def _radio(summary: Summary) -> str:
     parts = [f"{summary.feedback_bits_per_slot:.1f} feedback bits a slot"]
     if summary.energy_per_bit:
-        parts.append(f"radiated Eb/N0 {10 * math.log10(summary.energy_per_bit / 2):.1f} dB")
+        parts.append(f"radiated Eb/N0 {summary.eb_n0_db:.1f} dB")
     if summary.abstentions:
         parts.append(f"{summary.abstention_rate:.1%} abstained")
     if summary.feedback_missed:

@@ -82,8 +82,8 @@ class Link(aiomqtt.Client):
 
     def _await_room(self, sock: Any) -> None:
         # aiomqtt's own hook fails if the connection has been lost in the meantime.
-        if sock is self._client.socket():
-            self._loop.add_writer(sock.fileno(), self._write)
+        if (current := self._client.socket()) and current is sock:
+            self._loop.add_writer(current.fileno(), self._write)
 
     def _write(self) -> None:
         try:

@@ -70,7 +70,7 @@ async def serve_mosquitto(settings: list[str], home: Path | None = None) -> None
         configuration = Path(folder, "mosquitto.conf")
         configuration.write_text("\n".join(settings) + "\n")  # noqa: ASYNC240
         process = await asyncio.create_subprocess_exec(
-            "mosquitto", "-c", configuration, cwd=home, preexec_fn=_die_with_parent
+            "mosquitto", "-c", configuration, cwd=home, preexec_fn=die_with_parent
         )
         try:
             await process.wait()
@@ -81,7 +81,7 @@ async def serve_mosquitto(settings: list[str], home: Path | None = None) -> None
     raise RunError(f"Mosquitto ended with status {process.returncode}")
 
 
-def _die_with_parent() -> None:
+def die_with_parent() -> None:
     """Even when the parent is killed outright; Linux only."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -1,5 +1,6 @@
 """`summary.json`: the base station's tally, and an audit of what it delivered."""
 
+import math
 from pathlib import Path
 from typing import Any, Literal
 
@@ -65,6 +66,11 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     digest: str
     slots_per_second: float
     contention: list[Contention]
+
+    @property
+    def eb_n0_db(self) -> float | None:
+        """The noise's variance in a real sample is N0/2."""
+        return 10 * math.log10(self.energy_per_bit / 2) if self.energy_per_bit else None
 
 
 def summarise(folder: Path, scenario: Scenario, ending: Ending, scripted: bool = True) -> Summary:

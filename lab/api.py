@@ -5,7 +5,9 @@ from scr.common.errors import InputError, InputWarning, RunError
 from scr.common.scenario import Scenario
 from scr.common.scenario_file import load_scenario
 from scr.deploy.summary import Summary
+from scr.lab import theory
 from scr.lab.air_interface import AirInterface, Decoded
+from scr.lab.replay import replay
 from scr.lab.runs import Run, read_run, run
 
 __all__ = [
@@ -20,5 +22,7 @@ __all__ = [
     "Summary",
     "load_scenario",
     "read_run",
+    "replay",
     "run",
+    "theory",
 ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from scr.lab.bench import coding, loop, scale, signatures
+from scr.lab.bench import coding, logs, loop, scale, signatures, trees
 from scr.lab.bench.finding import Finding, Setup
 
 PARTS: dict[str, Callable[[Setup], Iterator[Finding]]] = {
@@ -11,4 +11,6 @@ PARTS: dict[str, Callable[[Setup], Iterator[Finding]]] = {
     "signatures": signatures.measure,
     "code": coding.measure,
     "range": coding.measure_range,
+    "trees": trees.measure,
+    "logs": logs.measure,
 }

@@ -39,13 +39,16 @@ class _Teller:
             yield Step(*where, f"sent, but {LOSSES[line['cause']]}", "fault")
         elif event == "slot_decoded" and where == self._sent_at:
             yield Step(*where, _sending(line), "split" if line["devices"] is None else "named")
-        elif event == "sum_derived" and self._device in (line["devices"] or ()):
+        elif event == "sum_derived" and self._in_frame(line) and self._is_named(line):
             yield Step(*where, f"identified in the derived sum of group {line['group']}", "derived")
         elif event == "frame_closed" and not line["complete"] and self._in_frame(line):
             yield Step(line["frame"], line["slots"] - 1, "the frame ended unfinished", "fault")
 
     def _in_frame(self, line: Line) -> bool:
         return bool(line["frame"] == self._unacknowledged_in)
+
+    def _is_named(self, line: Line) -> bool:
+        return self._device in (line["devices"] or ())
 
     def _own(self, line: Line) -> Iterator[Step]:
         where = (line.get("frame"), line.get("slot"))

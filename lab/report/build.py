@@ -3,7 +3,6 @@
 import base64
 import gzip
 import hashlib
-import math
 import os
 import warnings
 from collections import Counter
@@ -130,7 +129,7 @@ def _headlines(run: Run) -> Iterable[tuple[str, str, str]]:
             f"slots; median {summary.delay_median:,.0f}<br>{tail}",
         )
     if summary.energy_per_bit:
-        level = f"{10 * math.log10(summary.energy_per_bit / 2):.1f}"
+        level = f"{summary.eb_n0_db:.1f}"
         yield (
             "Energy a bit",
             level,

@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import subprocess
@@ -80,3 +81,10 @@ def test_a_wheel_runs_outside_the_checkout_without_mosquitto(tmp_path):
             "run", "-M", 1031, "--processes", 2, "--frames", 5, cwd=tmp_path, env=environment
         ).stdout
     )
+
+
+def test_the_benchmark_reports_ratios_beside_their_targets(tmp_path):
+    found = json.loads(scr("bench", "trees", "logs", "--quick", "--json", "--out", tmp_path).stdout)
+    assert found == json.loads((tmp_path / "bench.json").read_text())
+    (finding,) = found["parts"]["trees"]
+    assert (finding["at_least"], finding["value"] > 0) == (100, True)

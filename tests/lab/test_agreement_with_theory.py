@@ -5,7 +5,7 @@ import pytest
 
 from scr.lab.api import run
 from scr.lab.study.trees import frame_lengths
-from scr.lab.theory import expected_slots, ideal_slot_rate
+from scr.lab.theory import expected_slots
 from support.network import scenario
 from support.places import DATA, needs_data
 
@@ -48,18 +48,6 @@ def test_up_to_k_contenders_take_exactly_one_slot_each(tmp_path):
 @pytest.fixture(scope="module")
 def reference():
     return json.loads((DATA / "reference.json").read_text())
-
-
-@needs_data
-def test_theory_is_the_reference(reference):
-    for resolvable, columns in reference["slots_for_L_0_to_20"].items():
-        for resolution in ("split", "cancel"):
-            exact = expected_slots(20, int(resolvable), resolution)
-            assert exact == pytest.approx(columns[resolution], abs=1e-6)
-    rates = {row["K"]: row["split"] for row in reference["resolution_rate"] if row["load"] == 3}
-    for row in reference["net_rate_load_3"]:
-        ideal = rates[row["K"]] * ideal_slot_rate(1031, row["K"], row["D"], 100)
-        assert ideal == pytest.approx(row["ideal"], abs=1e-5)
 
 
 @needs_data

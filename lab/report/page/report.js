@@ -139,7 +139,7 @@ class Timeline {
     byId("air-heading").textContent = "No samples of this frame are in the page";
     byId("air-note").textContent = `To have them: scr report RUN --frame ${frame}`;
     // A sum of a few packets has the widest lattice, so it opens first.
-    const named = [...byId("tree").querySelectorAll("div:has(.named) button")];
+    const named = [...byId("tree").querySelectorAll(":scope > div:has(.named) > button")];
     (named[0] ?? byId("tree").querySelector("button"))?.click();
   }
 

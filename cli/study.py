@@ -1,0 +1,165 @@
+"""`scr figures`, `scr sweep` and `scr plan`."""
+
+import re
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scr.cli import options
+from scr.cli.terminal import complain, progress_display
+from scr.common.errors import InputError
+from scr.common.text import printable
+
+if TYPE_CHECKING:
+    from scr.lab.study.advice import Advice
+    from scr.lab.study.points import Point
+
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Runs at once. Default: one a core.")]
+_MOST_ROWS = 40
+
+
+def figures(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For SVG, PDF and CSV.")] = Path(
+        "runs/figures"
+    ),
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer points, wider intervals.")] = False,
+    models: Annotated[
+        bool, typer.Option("--models", help="Draw what the radio and traffic models cost instead.")
+    ] = False,
+    seed: Annotated[int, typer.Option(min=0, max=2**62, metavar="N")] = 1,
+    jobs: Jobs = None,
+) -> None:
+    """Redraw the paper's three plots, with points measured from runs."""
+    from scr.lab.study.figures import Bench, draw_paper_figures
+    from scr.lab.study.model_costs import draw_model_costs
+
+    draw = draw_model_costs if models else draw_paper_figures
+    with options.writing_to(out), progress_display() as progress:
+        drawn = list(draw(Bench(out, quick, seed, jobs, progress)))
+    for path in drawn:
+        print(f"{printable(str(path))}, .pdf, .csv")
+
+
+@options.with_scenario_flags
+def sweep(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The same folder again resumes.")],
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A key's values; 1..8 is a range.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Runs for each point.")] = 3,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+) -> None:
+    """Run a grid of scenarios in the memory engine, and write one CSV and a plot."""
+    from scr.lab.study import sweep as sweeping
+
+    grid: dict[str, list[object]] = {}
+    for key, values in (options.split_setting(each, "--vary") for each in vary or ()):
+        grid.setdefault(key, []).extend(
+            value for part in values.split(",") for value in _values(part)
+        )
+    try:
+        with progress_display() as progress:
+            points = sweeping.sweep(
+                context.params["scenario"],
+                grid,
+                out,
+                seeds=seeds,
+                settings=options.overrides_from(context),
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        complain("interrupted", "the finished runs are kept; the same command resumes")
+        raise typer.Exit(130) from None
+    _print_points(points)
+    print(f"\n{printable(str(out / 'sweep.csv'))}, sweep.svg")
+    failed = [point for point in points if point.errors]
+    for point in failed[:_MOST_ROWS]:
+        where = ", ".join(f"{key}={value}" for key, value in point.values.items())
+        complain("failed", f"{where}: {point.errors[0]}")
+    raise typer.Exit(int(bool(failed)))
+
+
+def _values(part: str) -> list[object]:
+    match = re.fullmatch(r"\s*(-?[0-9]{1,5})\.\.(-?[0-9]{1,5})\s*", part)
+    if match and int(match[1]) <= int(match[2]):
+        return list(range(int(match[1]), int(match[2]) + 1))
+    return [part.strip().strip("\"'[]")] if part.strip() else []
+
+
+def _print_points(points: list["Point"]) -> None:
+    measures = ("throughput", "net_rate", "delay_mean")
+    table = [[*points[0].values, *measures]]
+    for point in points[:_MOST_ROWS]:
+        cells = ["{:.3f} ± {:.3f}".format(*point.estimate(each)) for each in measures]
+        cells = [cell.removesuffix(" ± nan").replace("nan", "-") for cell in cells]
+        table.append([printable(str(value)) for value in point.values.values()] + cells)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        print("  ".join(map(str.rjust, row, widths)))
+    if len(points) > _MOST_ROWS:
+        print(f"and {len(points) - _MOST_ROWS:,} more")
+
+
+@options.with_scenario_flags
+def plan(
+    context: typer.Context,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The scenario to write. Default: plan.toml.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Recommend K, signature and resolution for the best net rate, and write the scenario."""
+    import msgspec
+
+    from scr.common.scenario_file import scenario_toml
+    from scr.common.scenario_keys import find_key
+    from scr.lab.study.advice import advise
+
+    scenario = options.scenario_from(context)
+    if out is None:
+        names = (Path("plan.toml" if number == 1 else f"plan-{number}.toml") for number in count(1))
+        out = next(name for name in names if not name.exists())
+    elif out.is_dir():
+        out = out / "plan.toml"
+    if out.exists():
+        raise InputError(f"{out} exists; choose another --out")
+    keep = {find_key(key).name for key in options.overrides_from(context)}
+    with progress_display() as progress:
+        advice = advise(scenario, keep, progress)
+    with options.writing_to(out.parent):
+        out.write_text(scenario_toml(advice.scenario), "utf-8")
+    if scenario.radio.feedback_loss or scenario.radio.pilots or scenario.radio.margin_db < 0:
+        complain("note", "the prediction assumes that no slot or feedback is lost; try scr sweep")
+    if as_json:
+        extra = {"net_rate": advice.best.net_rates[1], "file": str(out)}
+        print(msgspec.json.encode(msgspec.to_builtins(advice) | extra).decode())
+    else:
+        _print_advice(advice)
+        print(f"\nRun it with: scr run {printable(str(out))} --engine memory")
+
+
+def _print_advice(advice: "Advice") -> None:
+    best = advice.best
+    print(
+        f"Use K = {best.resolvable}, {best.signature} signatures and {best.resolution}: "
+        f"a net rate of {best.net_rates[1]:.3f} bit a channel use.\n"
+    )
+    print("Net rate, and its share of the best at that load")
+    loads = "".join(f"{f'load {load:g}':>15}" for load in advice.loads)
+    print(f"{'K':>4}  {'signature':<12}{'resolution':<11}{'N':>6}{loads}")
+    peaks = [max(rates) for rates in zip(*(each.net_rates for each in advice.options), strict=True)]
+    for each in advice.options:
+        pairs = zip(each.net_rates, peaks, strict=True)
+        rates = "".join(f"{rate:>9.3f} {rate / peak:>5.0%}" for rate, peak in pairs)
+        print(
+            f"{'>' if each == best else ' '}{each.resolvable:>3}  {each.signature:<12}"
+            f"{each.resolution:<11}{each.channel_uses:>6,}{rates}"
+        )

@@ -1,0 +1,31 @@
+"""Reading logs, and the report, as a run grows."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from scr.lab.bench.finding import Finding, Setup
+from scr.lab.bench.watch import watch
+
+
+def measure(setup: Setup) -> Iterator[Finding]:
+    frames, reads = setup.size(3300, 30), []
+    for length in (frames, 10 * frames):
+        with tempfile.TemporaryDirectory() as folder:
+            watch("run", "--engine", "memory", "--frames", length, "--out", folder)
+            read = watch("logs", folder, "--json")
+            reads.append((read.output.count("\n"), read.peak_bytes / 1e6, read.seconds))
+    detail = ", then ".join("{:,} lines in {:.0f} MB and {:.1f} s".format(*each) for each in reads)
+    yield Finding(
+        "scr logs, 10 times the lines: memory", reads[1][1] / reads[0][1], detail, at_most=1.1
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        network = ("-M", 1031, "--frames", setup.size(10_000, 50), "--capture")
+        ran = watch("run", "--engine", "memory", *network, "--out", folder)
+        written = watch("report", folder)
+        size = Path(folder, "report.html").stat().st_size
+    detail = (
+        f"{written.seconds:.1f} s against {ran.seconds:.1f} s; the page has {size / 1e6:.1f} MB"
+    )
+    what = f"scr report / the run itself, 1,031 devices and {network[3]:,} frames"
+    yield Finding(what, written.seconds / ran.seconds, detail)
