@@ -1,0 +1,37 @@
+"""The docs' examples run as they are printed."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.commands import SCR
+from support.places import EXAMPLES, ROOT, needs
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", ["api.md", pytest.param("logs.md", marks=needs("jq"))])
+def test_a_pages_examples_run(page, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    environment = os.environ | {"PATH": f"{Path(SCR).parent}:{os.environ['PATH']}"}
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    assert len(blocks) >= 3
+    for kind, text in blocks:
+        program = ["sh", "-ec"] if kind == "sh" else [sys.executable, "-c"]
+        done = subprocess.run([*program, text], cwd=tmp_path, env=environment, capture_output=True)
+        assert done.returncode == 0, (text, done.stderr)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
