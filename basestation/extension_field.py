@@ -36,7 +36,9 @@ class ExtensionField:
         self._products = powers[np.add.outer(range(degree), range(degree)).ravel()]
 
     def multiply(self, left: Reals, right: Reals) -> Reals:
-        terms = reduce(left[..., :, None] * right[..., None, :], self.prime)
+        terms = left[..., :, None] * right[..., None, :]
+        if self.degree**2 * self.prime**3 >= 2**50:
+            terms = reduce(terms, self.prime)
         return reduce(terms.reshape(*terms.shape[:-2], -1) @ self._products, self.prime)
 
     def power(self, base: Reals, exponent: int) -> Reals:

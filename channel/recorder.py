@@ -15,7 +15,7 @@ from scr.common.files import write_atomically
 from scr.common.scenario import Scenario
 
 _METER_FILE = "air.json"
-_SAVE_SECONDS = 0.25
+_SAVE_SECONDS = 2.0
 
 
 def read_meter(folder: Path) -> Meter | None:

@@ -18,6 +18,7 @@ from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
 from scr.common.broker_address import BrokerAddress
 
 KEEPALIVE_SECONDS = 20
+_CORK = getattr(socket, "TCP_CORK", None)
 
 Inbox = list[MQTTMessage]
 _Result = TypeVar("_Result")
@@ -55,7 +56,14 @@ class Link(aiomqtt.Client):
         try:
             for topic, payload in messages:
                 paho.publish(topic, payload)
-            paho.loop_write()
+            if len(messages) > 1 and _CORK and (sock := paho.socket()):
+                # One segment for all of them wakes the broker once.
+                sock.setsockopt(socket.IPPROTO_TCP, _CORK, 1)
+                paho.loop_write()
+                if paho.socket():
+                    sock.setsockopt(socket.IPPROTO_TCP, _CORK, 0)
+            else:
+                paho.loop_write()
         finally:
             self._sending = False
         if paho.want_write() and (sock := paho.socket()) is not None:

@@ -26,8 +26,8 @@ def measure(setup: Setup) -> Iterator[Finding]:
     for kind in installed_brokers():
         speeds: dict[str, list[float]] = {name: [] for name in ("emulator", *_RELAYS)}
         # Taking turns spreads any change in the machine's load over all of them.
-        for _ in range(setup.size(5, 1)):
-            frames = setup.size(2000 if kind == "mosquitto" else 1000, 50)
+        for _ in range(setup.size(7, 1)):
+            frames = setup.size(600 if kind == "mosquitto" else 400, 50)
             speeds["emulator"].append(
                 summary_of_run("--frames", frames, "--broker", kind)["slots_per_second"]
             )

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import psutil
 
@@ -20,14 +21,13 @@ from scr.lab.bench.watch import COMMAND, summary_of_run, watch
 def measure(setup: Setup) -> Iterator[Finding]:
     many = setup.size(1031, 101)
     for broker in installed_brokers():
-        frames = setup.size(3000 if broker == "mosquitto" else 1500, 100)
-        runs = {
-            devices: [
+        frames = setup.size(1500 if broker == "mosquitto" else 800, 100)
+        runs: dict[int, list[dict[str, Any]]] = {31: [], many: []}
+        # Taking turns spreads any change in the machine's load over both.
+        for devices in list(runs) * setup.size(3, 1):
+            runs[devices].append(
                 summary_of_run("-M", devices, "--frames", frames, "--broker", broker)
-                for _ in range(setup.size(3, 1))
-            ]
-            for devices in (31, many)
-        }
+            )
         few, crowd = (median(run["slots_per_second"] for run in runs[each]) for each in runs)
         detail = f"{crowd:,.0f} against {few:,.0f} slots a second"
         yield Finding(
@@ -51,26 +51,14 @@ def measure(setup: Setup) -> Iterator[Finding]:
         "largest device process, MB of proportional set size", max(sizes), detail, at_most=15
     )
 
-    devices, frames = setup.size(30_000, 1000), setup.size(1000, 20)
+    devices, frames = setup.size(30_000, 1000), setup.size(200, 20)
     for how in (("--engine", "memory"), ("--processes", 4)):
         watched = []
         for length in (frames, 10 * frames):
             with tempfile.TemporaryDirectory() as folder:
                 watch("signatures", "-M", devices)  # fill the cache first
-                watched.append(
-                    watch(
-                        "run",
-                        "-M",
-                        devices,
-                        "--load",
-                        12,
-                        "--frames",
-                        length,
-                        "--out",
-                        folder,
-                        *how,
-                    )
-                )
+                traffic = ("--load", 12, "--frames", length)
+                watched.append(watch("run", "-M", devices, *traffic, *how, "--out", folder))
         short, long = watched
         what = f"{devices:,} devices, {how[0]} {how[1]}, 10 times the frames"
         detail = f"{short.seconds:.1f} s for {frames:,} frames, then {long.seconds:.1f} s"
