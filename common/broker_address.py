@@ -18,6 +18,7 @@ class BrokerAddress(Struct, frozen=True):
     username: str | None = None
     password: str | None = None
     ca_file: str | None = None
+    keepalive: int = 20
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":

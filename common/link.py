@@ -17,7 +17,8 @@ from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
 
 from scr.common.broker_address import BrokerAddress
 
-KEEPALIVE_SECONDS = 20
+_TIMEOUT_SECONDS = 20
+LATEST_PING_SECONDS = 30
 _CORK = getattr(socket, "TCP_CORK", None)
 
 Inbox = list[MQTTMessage]
@@ -39,13 +40,14 @@ class Link(aiomqtt.Client):
             # Two clients with one id evict each other, so none is ever reused or guessable.
             identifier=f"scr{secrets.token_hex(10)}",
             will=will,
-            keepalive=KEEPALIVE_SECONDS,
-            timeout=KEEPALIVE_SECONDS,
+            keepalive=address.keepalive,
+            timeout=_TIMEOUT_SECONDS,
             tls_context=ssl.create_default_context(cafile=address.ca_file) if address.tls else None,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self._client.disable_logger()
         self._deliver = deliver
+        self._ping_check_seconds = min(address.keepalive / 4, LATEST_PING_SECONDS)
         self._inbox: Inbox = []
         self._sending = False
 
@@ -56,7 +58,8 @@ class Link(aiomqtt.Client):
         try:
             for topic, payload in messages:
                 paho.publish(topic, payload)
-            if len(messages) > 1 and _CORK and (sock := paho.socket()):
+            sock = paho.socket()
+            if len(messages) > 1 and _CORK and isinstance(sock, socket.socket):
                 # One segment for all of them wakes the broker once.
                 sock.setsockopt(socket.IPPROTO_TCP, _CORK, 1)
                 paho.loop_write()
@@ -103,7 +106,7 @@ class Link(aiomqtt.Client):
     async def _misc_loop(self) -> None:
         # A thousand sleeping processes that each wake every second would take a core's tenth.
         while self._client.loop_misc() == MQTT_ERR_SUCCESS:  # noqa: ASYNC110
-            await asyncio.sleep(KEEPALIVE_SECONDS / 4)
+            await asyncio.sleep(self._ping_check_seconds)
 
 
 def run_loop(main: Coroutine[Any, Any, _Result]) -> _Result:

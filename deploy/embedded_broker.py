@@ -1,6 +1,7 @@
 """amqtt, made to cope with a thousand clients."""
 
 import asyncio
+import gc
 import logging
 from collections.abc import Iterator
 from typing import Any
@@ -9,6 +10,7 @@ from amqtt.broker import Broker
 from amqtt.errors import BrokerError
 
 from scr.common.errors import RunError
+from scr.common.link import LATEST_PING_SECONDS
 
 
 class _Subscriptions(dict[str, Any]):
@@ -45,11 +47,13 @@ class _Broadcasts(asyncio.Queue[dict[str, Any]]):
 
 async def serve_embedded(host: str, port: int) -> None:
     logging.disable(logging.CRITICAL)
+    # Each message makes many short-lived objects, and a full collection walks every session.
+    gc.set_threshold(50_000, 20, 20)
     broker = Broker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{host}:{port}"}},
             # Clients ping a little after the keep-alive interval, as MQTT allows.
-            "timeout_disconnect_delay": 15,
+            "timeout_disconnect_delay": LATEST_PING_SECONDS + 15,
             "plugins": {
                 "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
             },

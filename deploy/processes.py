@@ -21,6 +21,8 @@ from scr.deploy.orders import Orders
 
 # How long start-up may go without one more process joining.
 _START_SECONDS = 120
+# On one machine a dead peer's socket closes, and a thousand clients' pings would only cost time.
+_LOCAL_KEEPALIVE_SECONDS = 900
 
 
 def check_reachable(broker: BrokerAddress) -> None:
@@ -56,9 +58,9 @@ class _Launch:
         scenario = job.scenario
         if job.packets:
             scenario = with_packets(scenario, str(job.folder.absolute() / PACKETS_FILE))
-        address = (
-            broker if isinstance(broker, BrokerAddress) else BrokerAddress(LOOPBACK, free_port())
-        )
+        address = broker
+        if not isinstance(address, BrokerAddress):
+            address = BrokerAddress(LOOPBACK, free_port(), keepalive=_LOCAL_KEEPALIVE_SECONDS)
         orders = Orders(
             scenario=scenario,
             profile=job.profile,
