@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from scr.lab.study.advice import Advice
     from scr.lab.study.points import Point
 
-Jobs = Annotated[int | None, typer.Option(metavar="N", help="Runs at once. Default: one a core.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Runs at once. Default: one a core.")
+]
 _MOST_ROWS = 40
 
 

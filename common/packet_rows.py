@@ -64,7 +64,7 @@ def _json_rows(text: str) -> Iterator[tuple[int, Row]]:
         for name, value in named:
             if name not in COLUMNS:
                 continue
-            numeric = isinstance(value, int | Decimal) and not isinstance(value, bool)
+            numeric = isinstance(value, int | float | Decimal) and not isinstance(value, bool)
             if not isinstance(value, str) and (not numeric or name.startswith("payload")):
                 raise LineError(line, f"{name} must be a string; put it in quotes")
             row[name] = format(value, "f") if _is_modest_decimal(value) else str(value)

@@ -3,6 +3,7 @@
 import json
 import re
 import unicodedata
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from scr.common.errors import InputError
+from scr.common.errors import InputError, InputWarning
 from scr.common.packet_rows import LineError, Row, rows
 from scr.common.packet_times import parse_time
 from scr.common.scenario import MAX_DEVICES, MAX_FRAMES, MAX_MESSAGE_BYTES, Scenario
@@ -181,7 +182,18 @@ def _identities(messages: list[_Message]) -> dict[int | str, int]:
     identities: dict[int | str, int] = {each: each for each in seen if isinstance(each, int)}
     free = (device for device in count(1) if device not in seen)
     names = sorted((each for each in seen if isinstance(each, str)), key=_natural_order)
+    _note_lookalikes(names)
     return identities | dict(zip(names, free, strict=False))
+
+
+def _note_lookalikes(names: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        other = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" .,;"), name)
+        if other != name:
+            note = f"{quoted(other)} and {quoted(name)} are taken as two devices; spell one alike"
+            warnings.warn(f"{note} if they are the same", InputWarning, stacklevel=2)
+            return
 
 
 def _natural_order(name: str) -> tuple[str, str]:

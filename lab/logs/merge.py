@@ -28,7 +28,7 @@ def run_folders(given: Sequence[Path]) -> list[Path]:
             [path] if (path / "logs").is_dir() else [p.parent for p in sorted(path.glob("*/logs"))]
         )
         if not own:
-            raise InputError(f"{path} is not a run folder: it has no logs; check the path")
+            raise InputError(f"{path} is not a run folder: it has no logs/; check the path")
         found |= {folder.resolve(): folder for folder in own}
     folders = list(found.values())
     bases = [each for each in folders if (each / "logs" / f"{BASE_NODE}.jsonl").exists()]

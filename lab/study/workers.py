@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import selectors
 import subprocess
 import sys
@@ -23,8 +24,9 @@ _CONNECT_SECONDS = 10
 
 
 def perform_all(tasks: Sequence[Task], jobs: int | None, scheduler: str | None) -> Outcomes:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs must be at least 1, got {jobs}")
+    # Dask meets an address that it cannot read with a long wait and a traceback.
+    if scheduler and not re.fullmatch(r"((tcp|tls|wss?)://)?[\w.:\[\]-]+:[0-9]{1,5}", scheduler):
+        raise InputError(f"--scheduler must be like tcp://HOST:8786, got {quoted(scheduler)}")
     return _on_cluster(tasks, scheduler) if scheduler else _on_cores(tasks, jobs or _cores())
 
 

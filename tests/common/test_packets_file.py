@@ -125,3 +125,8 @@ def test_damage_gives_packets_or_an_input_error(read, place, damage):
         assert read(data[:place] + damage + data[place + 1 :]).arrivals
     except InputError as error:
         assert ".csv" in str(error)
+
+
+def test_names_that_look_alike_are_two_devices_with_a_note(read):
+    with pytest.warns(InputWarning, match="'Tank' and 'tank' are taken as two"):
+        assert len(read("device,payload\ntank,a\nTank,b\n").names) == 2
