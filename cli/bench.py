@@ -45,7 +45,8 @@ def bench(
             if not as_json:
                 verdict = "MISSED" if finding.missed else "met" if finding.target else ""
                 print(
-                    f"{finding.value:>9.5g} {finding.target:<9}{verdict:<7}{finding.what}", end=""
+                    f"{float(f'{finding.value:.3g}'):>9g} {finding.target:<9}{verdict:<7}{finding.what}",
+                    end="",
                 )
                 print(f" ({finding.detail})" if finding.detail else "", flush=True)
     report = msgspec.json.format(

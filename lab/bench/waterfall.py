@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scr.basestation.code_table import capacity
 from scr.lab.intervals import proportion_interval
 from scr.lab.plotting import COLOURS, new_figure, save_figure
 
@@ -35,11 +34,11 @@ def plot_waterfalls(waterfalls: list[Waterfall], path: Path) -> None:
     errors.set_title("Codes chosen for 20 dB, with 95 % intervals")
     errors.legend(loc="lower left")
     for limit, name in (
-        (capacity(11, math.sqrt(10)), "uniform amplitudes"),
+        (math.log2(12 * 100 / (2 * math.pi * math.e)) / 2, "uniform amplitudes"),
         (math.log2(100) / 2, "the paper's ½·log₂ P"),
     ):
         rates.axhline(limit, color="black", linestyle="--", linewidth=1)
-        rates.annotate(f"{limit:.2f}: {name}", (-0.3, limit + 0.03))
-    rates.set(ylim=(0, 3.6), ylabel="Bit a channel use", title="Code rate at 20 dB")
+        rates.annotate(f"{limit:.2f}: {name}", (-0.3, limit + 0.05))
+    rates.set(ylim=(0, 3.7), ylabel="Bit a channel use", title="Code rate at 20 dB")
     rates.grid(False)
     save_figure(figure, path)

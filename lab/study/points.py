@@ -97,6 +97,8 @@ def draw_line(axes: Any, points: Sequence[Point], key: str, measure: str, label:
             capsize=2,
             label=label,
         )
+        if isinstance(across[0], int):
+            axes.xaxis.get_major_locator().set_params(integer=True)
     axes.set(xlabel=key, ylabel=MEASURES[measure])
 
 
@@ -116,6 +118,7 @@ def plot_points(points: Sequence[Point], path: Path) -> None:
     for axes, measure in zip(panels, MEASURES, strict=False):
         for label, own in lines.items():
             draw_line(axes, own, key, measure, label)
+        axes.set_ylim(max(0, axes.get_ylim()[0]))
     figure.suptitle("Means over the seeds, with 95 % intervals")
     if 1 < len(lines) <= _MOST_IN_A_LEGEND:
         columns = max(1, min(4, 100 // (8 + max(map(len, lines)))))
