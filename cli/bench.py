@@ -44,10 +44,8 @@ def bench(
             results.setdefault(part, []).append(finding)
             if not as_json:
                 verdict = "MISSED" if finding.missed else "met" if finding.target else ""
-                print(
-                    f"{float(f'{finding.value:.3g}'):>9g} {finding.target:<9}{verdict:<7}{finding.what}",
-                    end="",
-                )
+                value = float(f"{finding.value:.3g}")
+                print(f"{value:>9g} {finding.target:<9}{verdict:<7}{finding.what}", end="")
                 print(f" ({finding.detail})" if finding.detail else "", flush=True)
     report = msgspec.json.format(
         msgspec.json.encode({"format": 1, "quick": quick, "parts": results})
