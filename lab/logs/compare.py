@@ -34,6 +34,8 @@ def differing_settings(first: Path, second: Path) -> dict[str, tuple[Value, Valu
     ours, theirs = (stored_scenario(each).settings() for each in (first, second))
     for settings in (ours, theirs):  # each folder has its own copy; their content shows in slots
         settings["traffic.packets"] = Path(str(settings["traffic.packets"])).name
+    if not all((each / "logs" / "channel.jsonl").exists() for each in (first, second)):
+        del ours["traffic.packets"]  # a replay is never given the packets
     return {key: (ours[key], theirs[key]) for key in ours if ours[key] != theirs[key]}
 
 
