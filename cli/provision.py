@@ -26,7 +26,7 @@ def provision(
         str | None, typer.Option(metavar="LIST", help="Only these devices. Run again to add more.")
     ] = None,
 ) -> None:
-    """Write a gateway bundle and one for each device. It runs until stopped, on live input."""
+    """Write a bundle for the gateway and one for each device, for a network on live input."""
     from scr.common.scenario_file import load_scenario
     from scr.deploy.provisioning import write_bundles
 
