@@ -1,6 +1,7 @@
 """How much noise the devices' errors of precoding add to a sum."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,14 +15,15 @@ _COVERED = 0.95
 _LARGEST_CROWD = 32
 
 
-def precoding_errors(radio: Radio) -> Reals:
+@lru_cache(maxsize=1)  # `scr plan` asks once for each K
+def _precoding_errors(radio: Radio) -> Reals:
     """|h/ĥ − 1|² for model devices that would send. They are none of the network's own."""
     errors = []
     for link in range(_LINKS):
         key = (radio, -1, link, 0)
         gain = propagation.gain(*key)
         guess = propagation.estimate(propagation.pilots(*key, gain), radio.baseband == "complex")
-        if abs(guess) >= max(radio.gain_threshold, 1e-9):
+        if abs(guess) >= radio.least_gain:
             errors.append(abs(gain / guess - 1) ** 2)
     return np.array(errors or [0.0])
 
@@ -33,8 +35,8 @@ def noise_allowance(scenario: Scenario) -> float:
         return 1.0
     usual = max(scenario.network.resolvable, math.ceil(scenario.traffic.load))
     crowd = min(usual, _LARGEST_CROWD)
-    errors = precoding_errors(radio)
+    errors = _precoding_errors(radio)
     chosen = draws.integers(_LINKS * crowd, len(errors), "crowds").reshape(_LINKS, crowd)
     blur = float(np.quantile(errors[chosen].sum(1), _COVERED))
     # Rounded, so that hosts whose libm differs in the last bit plan alike.
-    return round(1 + blur * 10 ** (radio.snr_db / 10), 4)
+    return round(1 + blur * radio.power, 4)

@@ -24,7 +24,7 @@ _NORMAL = NormalDist()
 
 def plan(scenario: Scenario, codebook: Codebook) -> Profile:
     """Blur is allowed for by taking the code of a lower SNR, and scaling it up to the power."""
-    power = 10 ** (scenario.radio.snr_db / 10)
+    power = scenario.radio.power
     variance = min(noise_allowance(scenario), max(1, power / _LEAST_POWER))
     profile, noise = _plan_at(power / variance, scenario, codebook), math.sqrt(variance)
     is_complex = scenario.radio.baseband == "complex"

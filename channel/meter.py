@@ -6,7 +6,6 @@ from msgspec import Struct
 class Meter(Struct):
     format: int = 1
     energy: float = 0.0
-    transmissions: int = 0
     contentions: int = 0
     """Times that a device sent in a frame's first slot."""
     abstentions: int = 0

@@ -23,11 +23,7 @@ def theory(
 
     scenario = options.scenario_from(context)
     network, load = scenario.network, scenario.traffic.load
-    devices, resolvable, power = (
-        network.devices,
-        network.resolvable,
-        10 ** (scenario.radio.snr_db / 10),
-    )
+    devices, resolvable, power = network.devices, network.resolvable, scenario.radio.power
     frames = (devices, resolvable, load)
     bits = (*frames, 8 * network.payload_bytes, power)
     rules = ("split", "cancel")

@@ -1,7 +1,7 @@
 """A role that runs on its own: its settings, and the folder in which it resumes."""
 
 import fcntl
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,12 +16,22 @@ from scr.common.machine import Machine
 from scr.common.scenario import Scenario
 from scr.common.scenario_file import SCENARIO_FILE, load_scenario, store_scenario
 from scr.common.shell import Shell
+from scr.common.text import ranges
 
 _LOCKS = ".locks"
 
 
 def is_role_folder(folder: Path) -> bool:
     return (folder / _LOCKS).is_dir()
+
+
+def check_in_network(scenario: Scenario, devices: Sequence[int]) -> None:
+    """`devices` are in ascending order."""
+    most = scenario.network.devices
+    if not 1 <= devices[0] <= devices[-1] <= most:
+        raise InputError(
+            f"identities run from 1 to network.devices ({most}), got {ranges(devices)}"
+        )
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,16 @@ class Radio(Struct, frozen=True):
         float, Meta(ge=0, le=1, description="The chance that a device misses a downlink message.")
     ] = 0.0
 
+    @property
+    def power(self) -> float:
+        """P, in units of the noise's variance."""
+        return 10 ** (self.snr_db / 10)
+
+    @property
+    def least_gain(self) -> float:
+        """The threshold, kept above zero since a device divides by its gain."""
+        return max(self.gain_threshold, 1e-9)
+
 
 class Traffic(Struct, frozen=True):
     model: Annotated[

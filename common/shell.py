@@ -16,7 +16,7 @@ from scr.common.link import Inbox, Link
 from scr.common.log import EventLog
 from scr.common.machine import Ending, Machine
 
-RECONNECT_SECONDS = 0.5
+_RECONNECT_SECONDS = 0.5
 # Bad user name or password, and not authorised.
 _LOGIN_REFUSED = (134, 135)
 
@@ -143,4 +143,4 @@ class Shell:
                     waiting = f"waiting for the broker at {self.broker!r} ({error})"
                     self._log.write([events.Waiting(waiting)])
             self._link = None
-            await asyncio.sleep(RECONNECT_SECONDS)
+            await asyncio.sleep(_RECONNECT_SECONDS)

@@ -15,12 +15,14 @@ from scr.basestation.codebook import codebook_for
 from scr.common.bundle import FORMAT, Credentials, Manifest, Role, read_toml
 from scr.common.errors import InputError
 from scr.common.messages import BASE
+from scr.common.node import check_in_network
 from scr.common.packet import device_key
 from scr.common.progress import Progress
 from scr.common.scenario import Scenario
 from scr.common.scenario_file import SCENARIO_FILE, scenario_toml
-from scr.common.text import quoted, ranges
+from scr.common.text import quoted
 from scr.deploy import access, certificates, units, wheel
+from scr.deploy.run_folder import check_free
 
 _AUTHORITY = "authority.toml"
 
@@ -43,11 +45,7 @@ def write_bundles(
 ) -> None:
     """Bundles that exist are left as they are."""
     _check_host(host)
-    if not 1 <= devices[0] <= devices[-1] <= scenario.network.devices:
-        most = scenario.network.devices
-        raise InputError(
-            f"identities run from 1 to network.devices ({most}), got {ranges(devices)}"
-        )
+    check_in_network(scenario, devices)
     codebook = codebook_for(scenario.network, progress)
     wheel_name, wheel_content = wheel.build_wheel()
     try:
@@ -62,9 +60,8 @@ def write_bundles(
                     f"{out} holds bundles for another host, port or scenario; "
                     "repeat those, or choose another --out"
                 )
-        elif out.exists() and any(out.iterdir()):
-            raise InputError(f"{out} exists and is not an empty folder; choose another --out")
         else:
+            check_free(out)
             issued = certificates.issue(scenario.network.name, host)
             root = secrets.token_hex(32)
             authority = _Authority(

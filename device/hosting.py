@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from scr.common.errors import InputError
-from scr.common.node import Node
+from scr.common.node import Node, check_in_network
 from scr.common.packets_file import Packets
 from scr.common.scenario import Scenario
-from scr.common.text import ranges
 from scr.device.machine import DeviceHost, Provisioned
 from scr.device.queue import ScriptQueue
 from scr.device.traffic import arrivals
@@ -32,11 +31,7 @@ def bundled_identities(node: Node) -> list[int]:
 
 
 def check_identities(node: Node, devices: Sequence[int]) -> None:
-    most = node.scenario.network.devices
-    if not 1 <= devices[0] <= devices[-1] <= most:
-        raise InputError(
-            f"identities run from 1 to network.devices ({most}), got {ranges(devices)}"
-        )
+    check_in_network(node.scenario, devices)
     if node.bundle and list(devices) != bundled_identities(node):
         raise InputError(f"the bundle is device {node.bundle.manifest.device}'s; leave --ids out")
 

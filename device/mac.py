@@ -80,7 +80,7 @@ class Mac:
                 )
             profile = radio.modem.profile
             gain = propagation.estimate(pilots, profile.is_complex)
-            if abs(gain) < max(self._scenario.radio.gain_threshold, 1e-9):
+            if abs(gain) < self._scenario.radio.least_gain:
                 self._log.append(events.Abstained(frame, 0, self.device, number, abs(gain)))
                 return Silence(self.device, self.wake, abstained=True)
             if self.queue.sequence is None and radio.fresh_network:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 
@@ -15,3 +17,9 @@ def proportion_interval(count: int, trials: int) -> tuple[float, float]:
 def mean_margin(variance: float, samples: int) -> float:
     """Half the width of Student's interval for a mean; NaN for one sample."""
     return float(stdtrit(samples - 1, 0.975)) * math.sqrt(max(variance, 0) / samples)
+
+
+def mean_with_margin(values: ArrayLike) -> tuple[float, float]:
+    """Of two or more independent values."""
+    each = np.asarray(values)
+    return float(each.mean()), mean_margin(float(each.var(ddof=1)), len(each))

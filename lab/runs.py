@@ -44,7 +44,7 @@ class Run:
 
     def ideal_net_rate(self) -> float:
         """The same in bits a channel use: full packets, no header, and a code at ½·log2 P."""
-        network, power = self.scenario.network, 10 ** (self.scenario.radio.snr_db / 10)
+        network, power = self.scenario.network, self.scenario.radio.power
         rate = ideal_slot_rate(
             network.devices, network.resolvable, 8 * network.payload_bytes, power
         )

@@ -5,7 +5,6 @@ channel use, and like the resolution rate they are means over the frames with L 
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -30,7 +29,7 @@ def expected_slots(most: int, resolvable: int, resolution: str = "split") -> Rea
         raise InputError(f'the resolution must be "split" or "cancel", got {resolution!r}')
     _check_resolvable(resolvable)
     slots: Reals = np.maximum(np.arange(most + 1.0), 1)
-    log_factorial = _log_factorials(most)
+    log_factorial = np.array([math.lgamma(count + 1) for count in range(most + 1)])
     for contenders in range(resolvable + 1, most + 1):
         # Splits more than ten standard deviations from even weigh less than rounding does.
         least = max(0, contenders // 2 - 5 * math.isqrt(contenders) - 20)
@@ -163,8 +162,3 @@ def _busy(devices: int, load: float) -> tuple[Reals, Reals]:
 def _check_resolvable(resolvable: int) -> None:
     if resolvable < 1:
         raise InputError(f"K must be at least 1, got {resolvable}")
-
-
-@lru_cache(maxsize=1)
-def _log_factorials(most: int) -> Reals:
-    return np.array([math.lgamma(count + 1) for count in range(most + 1)])

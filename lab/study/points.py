@@ -11,7 +11,7 @@ import numpy as np
 from scr.common.scenario_keys import Value
 from scr.common.text import printable
 from scr.deploy.summary import Summary
-from scr.lab.intervals import mean_margin
+from scr.lab.intervals import mean_with_margin
 from scr.lab.plotting import new_figure, save_figure
 from scr.lab.study.task import Outcome
 
@@ -63,7 +63,7 @@ class Point:
         values = [each for s in self.summaries if (each := _value(s, measure)) is not None]
         if len(values) < 2:
             return (values[0] if values else math.nan), math.nan
-        return float(np.mean(values)), mean_margin(float(np.var(values, ddof=1)), len(values))
+        return mean_with_margin(values)
 
     def row(self) -> dict[str, object]:
         errors = self.errors

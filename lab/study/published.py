@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike
 
-from scr.lab.intervals import mean_margin
+from scr.lab.intervals import mean_with_margin
 from scr.lab.study import aloha
 from scr.lab.study.rivals import IRSA_DEGREES
 from scr.lab.study.trees import frame_lengths
@@ -22,9 +22,7 @@ def reproduce(seed: int) -> list[Check]:
     random = np.random.default_rng(seed)
 
     def check(scheme: str, what: str, published: float, values: ArrayLike) -> Check:
-        each = np.asarray(values)
-        margin = mean_margin(float(each.var(ddof=1)), len(each))
-        return Check(scheme, what, published, float(each.mean()), margin)
+        return Check(scheme, what, published, *mean_with_margin(values))
 
     def tree(scheme: str, rule: str, published: float) -> Check:
         lengths = frame_lengths(10_000, 100, 1, rule, seed)

@@ -13,7 +13,7 @@ from scr.common.errors import InputError
 from scr.common.progress import Progress, no_progress
 from scr.common.scenario import Scenario
 from scr.lab import theory
-from scr.lab.intervals import mean_margin
+from scr.lab.intervals import mean_with_margin
 from scr.lab.plotting import new_figure, save_figure
 from scr.lab.study import aloha
 from scr.lab.study.tables import write_csv
@@ -49,7 +49,7 @@ class Comparison(Struct, frozen=True):
 
 
 def schemes(scenario: Scenario) -> list[Scheme]:
-    network, power = scenario.network, 10 ** (scenario.radio.snr_db / 10)
+    network, power = scenario.network, scenario.radio.power
     payload, resolvable = 8 * network.payload_bytes, network.resolvable
 
     def alone(pointers: int = 0) -> float:
@@ -122,8 +122,7 @@ def _measure(
         offered, delivered, delay = np.array(
             [scheme.play(random, load, each) for _ in range(_REPEATS)]
         ).T
-        throughput = float(delivered.mean() / each)
-        margin = mean_margin(float((delivered / each).var(ddof=1)), _REPEATS)
+        throughput, margin = mean_with_margin(delivered / each)
         stable = scheme.capacity is None or load < scheme.capacity
         queued_only = stable and scheme.capacity is not None
         yield Comparison(
